@@ -2,7 +2,9 @@
 
 import functools
 import hashlib
+import pickle
 import re
+import uuid
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -10,12 +12,14 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.serialize import dumps
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # No fastmath: a frame's result must not depend on how the compiler ordered the arithmetic.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _RELATIVE_IMPORT = re.compile(rb"^from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_SEAL_BYTES = hashlib.sha256().digest_size
 
 
 def compiled(function: F) -> F:
@@ -62,11 +66,47 @@ class _Cache(FunctionCache):  # type: ignore[misc]
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        self._cache_file._source_stamp = source_digest(Path(function.__code__.co_filename))
+        stem = Path(self._cache_path, self._impl.filename_base)
+        self._cache_file = _Files(stem, source_digest(Path(function.__code__.co_filename)))
 
     def save_overload(self, signature: Any, result: Any) -> None:
         with suppress(OSError):  # a full disk costs the next start its cache, not this run
             super().save_overload(signature, result)
+
+
+class _Files:
+    """One file for each signature, sealed by a hash of its content and of the source.
+
+    numba keeps an index apart from the code, so a failed write leaves a new index pointing at old
+    code. Here a file that is stale, cut short or damaged is simply a miss.
+    """
+
+    def __init__(self, stem: Path, source: str) -> None:
+        self.stem, self.source = stem, source
+
+    def load(self, key: object) -> Any:
+        try:
+            content = self._path(key).read_bytes()
+        except OSError:
+            return None
+        seal, payload = content[:_SEAL_BYTES], content[_SEAL_BYTES:]
+        return pickle.loads(payload) if seal == self._seal(key, payload) else None
+
+    def save(self, key: object, data: object) -> None:
+        payload, path = dumps(data), self._path(key)
+        draft = path.with_suffix(f".{uuid.uuid4().hex}")
+        try:
+            draft.write_bytes(self._seal(key, payload) + payload)
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+    def _path(self, key: object) -> Path:
+        return Path(f"{self.stem}.{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}.nbc")
+
+    def _seal(self, key: object, payload: bytes) -> bytes:
+        origin = f"{numba.__version__} {self.source} {key!r}"
+        return hashlib.sha256(origin.encode() + payload).digest()
 
 
 @functools.cache

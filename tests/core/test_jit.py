@@ -6,8 +6,13 @@ import numpy as np
 
 from turbophase.core.denormals import denormals_flushed
 
+FULL_DISK = (  # small files can be written, as numba's own index would be, and compiled code cannot
+    "import resource, signal; signal.signal(signal.SIGXFSZ, signal.SIG_IGN);"
+    "resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000));"
+)
 
-def test_a_cached_kernel_follows_a_change_in_a_module_that_it_imports(tmp_path):
+
+def test_a_cached_kernel_is_never_stale_and_damage_is_a_miss(tmp_path):
     package = tmp_path / "sample"
     package.mkdir()
     (package / "__init__.py").touch()
@@ -17,16 +22,22 @@ def test_a_cached_kernel_follows_a_change_in_a_module_that_it_imports(tmp_path):
         "@kernel\ndef scale(x):\n    return GAIN * x\n"
     )
 
-    def run():
+    def run(prelude=""):
         code = "from sample.kernels import scale; print(scale(1), len(scale.stats.cache_hits))"
-        env = {**os.environ, "PYTHONDONTWRITEBYTECODE": "1"}
-        output = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=env)
-        return [int(word) for word in output.split()]
+        env = {**os.environ, "PYTHONDONTWRITEBYTECODE": "1", "NUMBA_CACHE_DIR": str(tmp_path)}
+        command = [sys.executable, "-c", prelude + code]
+        return [int(w) for w in subprocess.check_output(command, cwd=tmp_path, env=env).split()]
 
     (package / "constants.py").write_text("GAIN = 2\n")
     assert run() == [2, 0]
     assert run() == [2, 1]
     (package / "constants.py").write_text("GAIN = 3\n")
+    assert run(FULL_DISK if sys.platform != "win32" else "") == [3, 0]
+    assert run()[0] == 3
+    (cached,) = tmp_path.rglob("*.nbc")
+    content = bytearray(cached.read_bytes())
+    content[len(content) // 2] ^= 1
+    cached.write_bytes(content)
     assert run() == [3, 0]
 
 
