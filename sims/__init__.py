@@ -8,6 +8,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .analysis.comparing import compare
+    from .analysis.merging import merge
+    from .analysis.view import Results, load_results
     from .captures.decoding import decode
     from .captures.encoding import encode
     from .experiments.model import Experiment, Scenario
@@ -17,11 +20,8 @@ if TYPE_CHECKING:
     from .figures.frame import plot_replay
     from .figures.pareto import plot_comparison
     from .limit import ebn0_limit, information_rate
-    from .results.comparing import compare
-    from .results.merging import merge
-    from .results.view import Results, load_results
+    from .replaying import replay
     from .running.coordinator import run
-    from .running.replaying import replay
 
 __all__ = [
     "Experiment",
@@ -46,22 +46,22 @@ __all__ = [
 
 _HOMES = {
     "Experiment": "experiments.model",
-    "Results": "results.view",
+    "Results": "analysis.view",
     "Scenario": "experiments.model",
     "Stop": "experiments.stop",
-    "compare": "results.comparing",
+    "compare": "analysis.comparing",
     "decode": "captures.decoding",
     "ebn0_limit": "limit",
     "encode": "captures.encoding",
     "information_rate": "limit",
     "load_experiment": "experiments.reader",
-    "load_results": "results.view",
-    "merge": "results.merging",
+    "load_results": "analysis.view",
+    "merge": "analysis.merging",
     "plot": "figures.curves",
     "plot_comparison": "figures.pareto",
     "plot_iterations": "figures.curves",
     "plot_replay": "figures.frame",
-    "replay": "running.replaying",
+    "replay": "replaying",
     "run": "running.coordinator",
 }
 

@@ -17,10 +17,10 @@ _limit = click.option("--limit", is_flag=True, help="Show the Eb/N0 that the bes
 @click.option("--json", "as_json", is_flag=True, help="JSON, which also holds the lists.")
 def export(results: Path, as_json: bool) -> None:
     """Write a row for each point of RESULTS, as CSV on standard output."""
+    from ..analysis.view import load_results
     from ..report.tables import csv_table, json_table
     from ..results.counts import LISTS
     from ..results.records import FIRST_COLUMNS
-    from ..results.view import load_results
     from ..storage.hdf5 import kind_of
 
     header: tuple[str, ...] = ()

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...core.errors import InputError, unknown
-from ..results.comparing import is_genie
+from ..analysis.comparing import is_genie
+from ..analysis.view import Sources, gather
 from ..results.model import Curve, within_scenario
 from ..results.records import curve_records
-from ..results.view import Sources, gather
 from .canvas import add_legend, literal, new_figure, save_figure, style
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from ..running.replaying import ReplayedFrame
+    from ..replaying import ReplayedFrame
 
 _MAX_ROWS = 10
 _MAX_COLUMNS = 2500

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from ...core.errors import InputError
-from ..results.comparing import Record, pareto_front
+from ..analysis.comparing import Record, pareto_front
 from ..results.model import within_scenario
 from .canvas import add_legend, literal, new_figure, save_figure, style
 

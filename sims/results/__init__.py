@@ -1,1 +1,1 @@
-"""What was counted, and what follows from it: intervals, comparisons and merges."""
+"""What was counted, as plain data, with its intervals."""

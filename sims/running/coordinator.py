@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from ...core.errors import InputError
+from ..analysis.view import Results
 from ..experiments.model import Experiment
 from ..experiments.reader import load_experiment
 from ..results.counts import Counts
-from ..results.view import Results
 from ..storage.atomic import writer_lock
 from ..storage.layout import read_curves
 from .campaign import Campaign

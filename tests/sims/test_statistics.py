@@ -9,7 +9,7 @@ from support.campaigns import counts_of, made_up
 
 from turbophase.core import InputError
 from turbophase.sims import compare
-from turbophase.sims.results.comparing import pareto_front
+from turbophase.sims.analysis.comparing import pareto_front
 from turbophase.sims.results.statistics import ber_interval, fer_interval
 
 K = 2000

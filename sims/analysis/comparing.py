@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 from ...core.errors import InputError
-from .model import Curve
-from .records import curve_records
+from ..results.model import Curve
+from ..results.records import curve_records
 from .view import Sources, gather
 
 Record: TypeAlias = Mapping[str, Any]

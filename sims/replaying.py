@@ -3,18 +3,18 @@
 import os
 from dataclasses import dataclass
 
-from ...channels import Link
-from ...channels.registry import CHANNELS
-from ...core.errors import InputError, located
-from ...core.settings import keys
-from ...receiver import Receiver
-from ...receiver.phase.registry import MODULES
-from ..chain import Chain, Replay
-from ..experiments.model import Experiment
-from ..experiments.reader import load_experiment
-from ..results.model import Curve, Point
-from ..results.view import Results, Source, gather
-from .campaign import empty_curve
+from ..channels import Link
+from ..channels.registry import CHANNELS
+from ..core.errors import InputError, located
+from ..core.settings import keys
+from ..receiver import Receiver
+from ..receiver.phase.registry import MODULES
+from .analysis.view import Results, Source, gather
+from .chain import Chain, Replay
+from .experiments.model import Experiment
+from .experiments.reader import load_experiment
+from .results.model import Curve, Point
+from .running.campaign import empty_curve
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from ...core.errors import InputError
+from ..results.model import Curve, Point
 from ..storage.atomic import writer_lock
 from ..storage.layout import write_curves
-from .model import Curve, Point
 from .view import Results, Sources, curves_of, listed
 
 

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from ...core.errors import InputError, unknown
 from ..report.summaries import summary
+from ..results.model import Curve, with_distinct_labels
+from ..results.records import FIRST_COLUMNS, curve_records
 from ..storage.layout import read_curves
-from .model import Curve, with_distinct_labels
-from .records import FIRST_COLUMNS, curve_records
 
 if TYPE_CHECKING:
     from ...codes import Code

@@ -1,0 +1,1 @@
+"""Stored results as Python sees them: records, comparisons and merges."""
