@@ -33,7 +33,7 @@ from turbophase.sims.chain import Chain
 ROUNDS, FRAMES, PLAIN_FRAMES = 5, 2048, 80
 STAGES = {
     "encoder": [(chain_module, "random_bits"), (chain_module, "_encode")],
-    "channel": [(Mapper, "map"), (Channel, "_disturb")],
+    "channel": [(Mapper, "map"), (Channel, "disturb")],
     "refill": [(scheduler_module, "refill")],
     "module": [],
     "demapper": [(Demapper, name) for name in ("update_priors", "demap", "demap_coherently")],
@@ -47,7 +47,7 @@ def cases(code):
         ("trellis 32", Receiver(phase=Trellis(levels=32)), 2.3, "trellis:32"),
         ("FBPP 64", Receiver(phase=Fbpp(particles=64)), 2.4, "fbpp:64"),
         ("Gaussian sum 3", Receiver(phase=GaussianSum(modes=3)), 2.3, "gsfb:3:merge"),
-        ("fast", load_experiment("fast")._setups[0].receiver, 2.3, "trellis:32"),
+        ("fast", load_experiment("fast").setups[0].receiver, 2.3, "trellis:32"),
     ]:
         yield name, Chain(code, LINK, CHANNEL, receiver, 1), ebn0_db, plain
     for schedule in ("flooding", "layered"):

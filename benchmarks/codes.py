@@ -50,7 +50,7 @@ def encoding(name, frames=512):
     random = np.random.default_rng(0)
     sliced = random.integers(0, 2**64, (code.k, frames // 64), np.uint64)
     message = random.integers(0, 2, (frames, code.k), np.uint8)
-    inner = cpu_seconds(code._encode_sliced, sliced, repeats=20) / frames
+    inner = cpu_seconds(code.encode_sliced, sliced, repeats=20) / frames
     public = cpu_seconds(code.encode, message, repeats=5) / frames
     line = f"{code.name:<20}{built:>9.2f}{inner * 1e6:>12.2f}{public * 1e6:>12.1f}"
     if code.n <= 4000:

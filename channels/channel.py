@@ -50,7 +50,7 @@ class Channel(ABC):
         all_seeds = frame_seeds(seed, first_frame, len(rows))
         for seeds, part in zip(all_seeds, blocks(len(rows)), strict=True):
             lanes, count = to_lanes(rows[part]), part.stop - part.start
-            self._disturb(seeds, noise_variance, lanes, phase_lanes)
+            self.disturb(seeds, noise_variance, lanes, phase_lanes)
             samples[part], phase[part] = complex_frames(lanes)[:count], phase_lanes.T[:count]
         return samples.reshape(sent.shape), phase.reshape(sent.shape)
 
@@ -62,15 +62,15 @@ class Channel(ABC):
     def _fill_phase(self, seeds: Seeds, phase: Floats) -> None:
         """Write θ, within ±π, into `phase` (symbols, LANES). Lane i uses `seeds[i]` alone."""
 
-    def _step_deviation(self) -> float:
+    def step_deviation(self) -> float:
         """The σΔ, in radians, of the Wiener process that a receiver takes this channel for."""
         return 0.0
 
-    def _largest_offset(self, symbols: int) -> float:
+    def largest_offset(self, symbols: int) -> float:
         """The offsets, in ± radians per symbol, that a receiver searches in frames this long."""
         return 0.0
 
-    def _disturb(self, seeds: Seeds, noise_variance: float, signal: Floats, phase: Floats) -> None:
+    def disturb(self, seeds: Seeds, noise_variance: float, signal: Floats, phase: Floats) -> None:
         """Turn the symbols in `signal` (symbols, 2, LANES) into samples, for frames' seeds."""
         self._fill_phase(derive(seeds, Stream.PHASE), phase)
         generator = generators(derive(seeds, Stream.NOISE))

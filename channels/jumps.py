@@ -42,8 +42,8 @@ class Jumps(Wiener):
         sizes = math.radians(self.phase_jump_deg), TWO_PI * self.frequency_jump
         _add_jumps(generators(derive(seeds, 2)), round(self.jump_rate * 2**31), *sizes, phase)
 
-    def _largest_offset(self, symbols: int) -> float:
-        return min(super()._largest_offset(symbols) + TWO_PI * self.frequency_jump, math.pi)
+    def largest_offset(self, symbols: int) -> float:
+        return min(super().largest_offset(symbols) + TWO_PI * self.frequency_jump, math.pi)
 
 
 @kernel

@@ -53,9 +53,9 @@ class Oscillator(Channel):
     frequency_spread: FrequencyRange = 0.0
 
     def __post_init__(self) -> None:
-        if self._step_deviation() > math.pi:
+        if self.step_deviation() > math.pi:
             raise InputError(
-                f"this oscillator moves by {math.degrees(self._step_deviation()):.3g}° in a symbol,"
+                f"this oscillator moves by {math.degrees(self.step_deviation()):.3g}° in a symbol,"
                 " which is more than half a turn; q1_squared (s) and q2_squared (Hz) are squares,"
                 " such as 8.47e-22 and 5.51e-18"
             )
@@ -71,15 +71,15 @@ class Oscillator(Channel):
         offset, spread = TWO_PI * self.frequency_offset, TWO_PI * self.frequency_spread
         _run(generators(seeds), math.sqrt(q11 - q22 / 4), math.sqrt(q22), offset, spread, phase)
 
-    def _step_deviation(self) -> float:
+    def step_deviation(self) -> float:
         return math.sqrt(self._covariance()[0])
 
-    def _drift_deviation(self) -> float:
+    def drift_deviation(self) -> float:
         """The standard deviation of the frequency's step, in radians per symbol."""
         return math.sqrt(self._covariance()[2])
 
-    def _largest_offset(self, symbols: int) -> float:
-        wander = 3 * self._drift_deviation() * math.sqrt(symbols)
+    def largest_offset(self, symbols: int) -> float:
+        wander = 3 * self.drift_deviation() * math.sqrt(symbols)
         return min(TWO_PI * (abs(self.frequency_offset) + self.frequency_spread) + wander, math.pi)
 
 

@@ -96,10 +96,10 @@ class Trace(Channel):
             turns = (self.phase[first : first + symbols] - self.phase[first]) / math.tau + start
             phase[:, lane] = (turns - np.rint(turns)) * math.tau
 
-    def _step_deviation(self) -> float:
+    def step_deviation(self) -> float:
         return math.radians(self.sigma_deg or 0.0)
 
-    def _largest_offset(self, symbols: int) -> float:
+    def largest_offset(self, symbols: int) -> float:
         self._check_length(symbols)
         return math.tau * (self.max_frequency_offset or 0.0)
 

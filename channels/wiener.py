@@ -37,12 +37,12 @@ class Wiener(Channel):
 
     def _fill_phase(self, seeds: Seeds, phase: Floats) -> None:
         offset, spread = TWO_PI * self.frequency_offset, TWO_PI * self.frequency_spread
-        _walk(generators(seeds), self._step_deviation(), offset, spread, phase)
+        _walk(generators(seeds), self.step_deviation(), offset, spread, phase)
 
-    def _step_deviation(self) -> float:
+    def step_deviation(self) -> float:
         return math.radians(self.sigma_deg)
 
-    def _largest_offset(self, symbols: int) -> float:
+    def largest_offset(self, symbols: int) -> float:
         return TWO_PI * min(abs(self.frequency_offset) + self.frequency_spread, 0.5)
 
 

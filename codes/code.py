@@ -113,10 +113,10 @@ class Code:
         words = np.empty((len(frames), self.n), np.uint8)
         for first in range(0, len(frames), 64):
             batch = slice(first, first + 64)
-            _unslice(self._encode_sliced(_slice(frames[batch])), words[batch])
+            _unslice(self.encode_sliced(_slice(frames[batch])), words[batch])
         return words if bits.ndim == 2 else words[0]
 
-    def _encode_sliced(self, message: Words) -> Words:
+    def encode_sliced(self, message: Words) -> Words:
         """(k, words) to (n, words), where each bit of a uint64 belongs to another frame."""
         words = np.zeros((self.n, message.shape[1]), np.uint64)
         words[self.message_positions] = message

@@ -65,11 +65,11 @@ class Receiver:
     def _context(self, frame: Layout, channel: Channel, noise_variance: float) -> Context:
         """What this receiver assumes: the truth about the channel, unless it sets its own."""
         sigma, offset = self.sigma_deg, self.max_frequency_offset
-        largest = channel._largest_offset(len(frame.pilots))
+        largest = channel.largest_offset(len(frame.pilots))
         return Context(
             points=frame.alphabet,
             pilots=frame.pilots,
             noise_variance=noise_variance,
-            sigma=channel._step_deviation() if sigma is None else math.radians(sigma),
+            sigma=channel.step_deviation() if sigma is None else math.radians(sigma),
             max_offset=largest if offset is None else 2 * math.pi * offset,
         )

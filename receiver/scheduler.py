@@ -41,7 +41,7 @@ def needs_bank(receiver: Receiver, context: Context) -> bool:
     module = receiver.phase
     if context.max_offset == 0 or isinstance(module, Known):
         return False
-    return not (isinstance(module, VectorModule) and module._follows_offset())
+    return not (isinstance(module, VectorModule) and module.follows_offset())
 
 
 class Scheduler:

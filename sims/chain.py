@@ -70,7 +70,7 @@ class Chain:
         self.edges = int(np.sum(~np.isin(code.h.indices, code.shortened)))
         context = self._context(0.0)
         if isinstance(receiver.phase, VectorModule):
-            receiver.phase._check(context)
+            receiver.phase.check(context)
         self._ready: tuple[float, Scheduler] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -128,7 +128,7 @@ class Chain:
     def operations(self, ebn0_db: float) -> tuple[Operations | None, Operations]:
         """The module's work per symbol and pass, and the decoder's per edge and iteration."""
         count = getattr(self.receiver.phase, "operations", None)
-        return count and count(self._context(ebn0_db)), self.receiver._decoder()._operations()
+        return count and count(self._context(ebn0_db)), self.receiver._decoder().operations()
 
     def scheduler(self, ebn0_db: float) -> Scheduler:
         """The receiver, ready for this Eb/N0. Only the last one is kept, to bound memory."""
@@ -152,7 +152,7 @@ class Chain:
 
         def source(number: int, samples: Floats, phase: Floats) -> Seeds:
             mapper.map(codewords[number], samples)
-            self.channel._disturb(seeds[number], noise_variance, samples, phase)
+            self.channel.disturb(seeds[number], noise_variance, samples, phase)
             return derive(seeds[number], Stream.RECEIVER)
 
         return codewords, source
@@ -181,7 +181,7 @@ def _encode(code: Code, messages: Sliced) -> Sliced:
     """(blocks, k) to (blocks, n). The encoder takes four blocks in each 64-bit word."""
     words = np.zeros((code.k, -(-len(messages) // 4) * 4), dtype=np.uint16)
     words[:, : len(messages)] = messages.T
-    encoded = code._encode_sliced(words.view(np.uint64)).view(np.uint16)
+    encoded = code.encode_sliced(words.view(np.uint64)).view(np.uint16)
     return np.ascontiguousarray(encoded.T[: len(messages)])
 
 

@@ -205,7 +205,7 @@ def _meter(
         labels = (draws % np.uint64(size)).astype(np.intp)
         labels[frame.pilots] = frame.pilot_label
         samples = to_lanes(alphabet[labels.T])
-        channel._disturb(seeds, noise_variance, samples, buffer(symbols))
+        channel.disturb(seeds, noise_variance, samples, buffer(symbols))
         informed, blind = buffer(len(start)), buffer(len(start))
         informed[:] = blind[:] = start
         nats = np.zeros(LANES)
@@ -233,7 +233,7 @@ def _grid(alphabet: Points, channel: Channel, noise_variance: float) -> Grid:
     if isinstance(channel, Awgn):  # the phase is the first level, with no rounding at all
         levels = len(alphabet) * math.ceil(math.tau / math.sqrt(6 * noise_variance) / len(alphabet))
         return make_grid(alphabet, noise_variance, levels, np.ones(1))
-    sigma = channel._step_deviation()
+    sigma = channel.step_deviation()
     likelihood = math.sqrt(noise_variance / 2) / abs(alphabet).max()
     rounding = math.sqrt(12 * noise_variance * _ROUNDING_LOSS * math.log(2))
     step = min(likelihood, max(sigma, rounding), math.tau / 32)

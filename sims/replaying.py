@@ -102,7 +102,7 @@ def _rebuilt(results: Results, curve: Curve, seed: int) -> Chain:
 def _found(experiment: Experiment | str | os.PathLike[str], curve: Curve, seed: int) -> Chain:
     if not isinstance(experiment, Experiment):
         experiment = load_experiment(experiment)
-    for setup in experiment._setups:
+    for setup in experiment.setups:
         if empty_curve(setup).same_settings(curve):
             return Chain(setup.code, setup.link, setup.channel, setup.receiver, seed)
     raise InputError(

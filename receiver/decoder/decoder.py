@@ -101,7 +101,7 @@ class Decoder:
         fields: tuple[Any, ...] = (message, codeword, posterior, record.valid, record.iterations)
         return Decoded(*(field if values.ndim == 2 else field[0] for field in fields))
 
-    def _operations(self) -> Operations:
+    def operations(self) -> Operations:
         """The work per edge and iteration, for long checks; short ones skip a little of it."""
         if self.rule == "min-sum":
             return Operations(arithmetic=9, memory=1)

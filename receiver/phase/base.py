@@ -116,17 +116,17 @@ class VectorModule(ABC):
         A lane's output must not depend on the other lanes, nor on earlier calls.
         """
 
-    def _check(self, context: Context) -> None:  # noqa: B027
+    def check(self, context: Context) -> None:  # noqa: B027
         """Raise InputError for a link that this module cannot serve. It must be cheap."""
 
-    def _follows_offset(self) -> bool:
+    def follows_offset(self) -> bool:
         """Whether the module deals with `max_offset` itself, so that it needs no frequency bank."""
         return False
 
     def _swept(
         self, samples: ArrayLike, priors: ArrayLike, context: Context, *, with_phase: bool
     ) -> Iterator[tuple[Block, int]]:
-        self._check(context)
+        self.check(context)
         sweep = None
         for block, count in input_blocks(samples, priors, context):
             symbols = len(block.samples)

@@ -59,7 +59,7 @@ class GaussianSum(VectorModule):
     def _ways(self) -> int:
         return 2 if self.directions == "both" else 1
 
-    def _check(self, context: Context) -> None:
+    def check(self, context: Context) -> None:
         require_memory("modes", 3 * self._ways() * self.modes, context)
 
     def _prepare(self, context: Context, symbols: int) -> Sweep:

@@ -52,7 +52,7 @@ class Mixture(VectorModule):
             memory=2 if count == 1 else 6 * count,
         )
 
-    def _check(self, context: Context) -> None:
+    def check(self, context: Context) -> None:
         require_memory("components", 6 * self.components, context)
 
     def _prepare(self, context: Context, symbols: int) -> Sweep:

@@ -35,7 +35,7 @@ class ParticleModule(VectorModule):
     resample_below: Fraction = 0.5
     drift: bool = False
 
-    def _follows_offset(self) -> bool:
+    def follows_offset(self) -> bool:
         return self.drift
 
     def _count(self, context: Context, directions: int) -> Operations:

@@ -63,7 +63,7 @@ class Trellis(VectorModule):
         taps = transition_taps(context.sigma, levels, self.kernel)
         return make_grid(context.points, context.noise_variance, levels, taps)
 
-    def _check(self, context: Context) -> None:
+    def check(self, context: Context) -> None:
         require_memory("levels", self._levels(context), context)
 
     def _prepare(self, context: Context, symbols: int) -> Sweep:

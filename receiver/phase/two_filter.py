@@ -47,7 +47,7 @@ class TwoFilter(ParticleModule):
             memory=2 * levels,
         )
 
-    def _check(self, context: Context) -> None:
+    def check(self, context: Context) -> None:
         require_memory("the code's length", 2 * len(_bins(context).turns), context)
 
     def _prepare(self, context: Context, symbols: int) -> Sweep:

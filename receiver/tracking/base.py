@@ -97,7 +97,7 @@ class Tracker(ABC):
         )
         return Track(phase, predicted, result.drift.reshape(signal.shape), model)
 
-    def _check(self, model: SignalModel) -> None:  # noqa: B027
+    def check(self, model: SignalModel) -> None:  # noqa: B027
         """Raise InputError for a model that this tracker cannot serve. `_start` calls it."""
 
     @abstractmethod

@@ -37,7 +37,7 @@ class Grid(Tracker):
 
     levels: Annotated[int, Field(ge=4, le=4096)] | None = None
 
-    def _check(self, model: SignalModel) -> None:
+    def check(self, model: SignalModel) -> None:
         if self.levels is not None and (self.levels % model.order or self.levels < 3 * model.order):
             raise InputError(
                 f"levels = {self.levels}: for {model.modulation}, choose a multiple of"
@@ -45,7 +45,7 @@ class Grid(Tracker):
             )
 
     def _start(self, model: SignalModel, seeds: Seeds) -> Advance:
-        self._check(model)
+        self.check(model)
         order, levels = model.order, self.levels or _fine_levels(model)
         points = np.exp(1j * math.tau * np.arange(order) / order)
         taps = transition_taps(model.sigma, levels, "matched")

@@ -37,7 +37,7 @@ def _candidates(experiment: ExperimentSource, label: str | None) -> list[Setup]:
         experiment = load_experiment(experiment)
     if label is not None and label not in experiment.labels:
         raise InputError(unknown("label", label, experiment.labels))
-    return [setup for setup in experiment._setups if label in (None, setup.label)]
+    return [setup for setup in experiment.setups if label in (None, setup.label)]
 
 
 def _choose(setups: list[Setup]) -> str:

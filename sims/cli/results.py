@@ -104,7 +104,7 @@ def compare(
     from ..figures.canvas import check_figure_path
     from ..figures.pareto import plot_comparison
     from ..report import summaries, tables
-    from ..results import comparing
+    from ..analysis import comparing
 
     if output is not None:
         check_figure_path(output)
@@ -126,7 +126,7 @@ def compare(
 @click.option("--overwrite", is_flag=True, help="Replace an output that is not among RESULTS.")
 def merge(results: tuple[Path, ...], output: Path, overwrite: bool) -> None:
     """Add the counts of curves with equal settings. Frames that RESULTS share count once."""
-    from ..results import merging
+    from ..analysis import merging
 
     click.echo(merging.merge(results, output, overwrite=overwrite))
     click.echo(f"Wrote {output}.", err=True)
@@ -150,7 +150,7 @@ def replay(
     """Simulate a frame of RESULTS again, and draw its phase and errors at each global iteration."""
     from ..figures.canvas import check_figure_path
     from ..figures.frame import plot_replay
-    from ..running import replaying
+    from .. import replaying
 
     if output is not None:
         check_figure_path(output)

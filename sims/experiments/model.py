@@ -107,7 +107,7 @@ class Experiment:
     seed: Annotated[int, Field(ge=0, lt=2**62)] = 1
     scenario: Annotated[Scenario | Sequence[Scenario] | None, _CHECKED_BELOW] = None
 
-    _setups: tuple[Setup, ...] = field(init=False, repr=False, compare=False)
+    setups: tuple[Setup, ...] = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "ebn0_db", _ebn0_points(self.ebn0_db))
@@ -127,12 +127,12 @@ class Experiment:
             raise InputError(
                 f"{uses} curves have the label {label!r}; give each receiver and scenario its own"
             )
-        object.__setattr__(self, "_setups", tuple(setups))
+        object.__setattr__(self, "setups", tuple(setups))
 
     @property
     def labels(self) -> tuple[str, ...]:
         """The label of each curve."""
-        return tuple(setup.label for setup in self._setups)
+        return tuple(setup.label for setup in self.setups)
 
 
 def check_size(curves: int, points: int = 1) -> None:

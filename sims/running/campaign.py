@@ -23,7 +23,7 @@ class Campaign:
     """Decides; it neither simulates nor writes."""
 
     def __init__(self, experiment: Experiment, stored: Sequence[Curve] = ()) -> None:
-        self.setups, self.stop = experiment._setups, experiment.stop
+        self.setups, self.stop = experiment.setups, experiment.stop
         self.ledgers: dict[tuple[float, int], Ledger] = {}
         self.finished: list[Ledger] = []  # in this run, in order
         self.points_left = sum(len(setup.ebn0_db) for setup in self.setups)

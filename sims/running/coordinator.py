@@ -63,7 +63,7 @@ def run(
         if path is not None:
             stack.enter_context(writer_lock(path))
             stored = read_curves(path) if path.exists() and not overwrite else []
-        campaign, job = Campaign(experiment, stored), Job(experiment._setups)
+        campaign, job = Campaign(experiment, stored), Job(experiment.setups)
         for text in dict.fromkeys(w for setup in job.setups for w in setup.chain().warnings):
             warnings.warn(text, stacklevel=2)
         client = None if cluster is None else stack.enter_context(connected(cluster))

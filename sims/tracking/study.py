@@ -73,9 +73,9 @@ class Study:
             raise InputError(f"settle = {self.settle} leaves too few of {self.symbols} symbols")
         if order == 1 and set(self.show) & set(_BER_KEYS):
             raise InputError("a bare carrier has no bits; show something other than a BER")
-        self.channel._largest_offset(self.symbols)
+        self.channel.largest_offset(self.symbols)
         for case in self.cases():
-            case.entry.tracker._check(case.model())
+            case.entry.tracker.check(case.model())
 
     def cases(self) -> list["Case"]:
         key = next(key for key in NOISE_KEYS if getattr(self, key))
@@ -103,9 +103,9 @@ class Case:
         return SignalModel(
             modulation=self.study.modulation,
             noise_variance=value**2 if self.noise_key == "noise_sigma" else value,
-            sigma=channel._step_deviation(),
+            sigma=channel.step_deviation(),
             drift=math.tau * getattr(channel, "frequency_offset", 0.0),
-            drift_sigma=channel._drift_deviation() if isinstance(channel, Oscillator) else 0.0,
+            drift_sigma=channel.drift_deviation() if isinstance(channel, Oscillator) else 0.0,
             start_phase=0.0 if self.study.start == "known" else None,
         )
 

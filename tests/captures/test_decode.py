@@ -19,7 +19,7 @@ def test_with_the_levels_given_it_is_the_simulation(module):
     study = experiment(receiver=Receiver(phase=module))
     bits, samples, _, noise = received(study, 70, 2.0)
     result = decode(samples * 4, study, amplitude=4, noise_variance=noise)
-    simulated = study._setups[0].chain().simulate(2.0, 0, 70)
+    simulated = study.setups[0].chain().simulate(2.0, 0, 70)
     assert 0 < result.valid.sum() < 70
     assert (result.valid == simulated.valid).all()
     assert (result.passes == simulated.passes).all()
@@ -39,7 +39,7 @@ def test_estimating_the_levels_loses_no_frames(modulation, code, sigma_deg, ebn0
     study = experiment(modulation, code=code, channel=Wiener(sigma_deg=sigma_deg))
     bits, samples, _, _ = received(study, frames, ebn0_db)
     ours = (decode(samples * gains(frames), study).bits != bits).any(axis=1)
-    told = study._setups[0].chain().simulate(ebn0_db, 0, frames).bit_errors[:, -1] > 0
+    told = study.setups[0].chain().simulate(ebn0_db, 0, frames).bit_errors[:, -1] > 0
     assert 0 < told.sum() < frames / 4
     assert ours.sum() - told.sum() <= 2 * np.sqrt((ours != told).sum())  # the sign test
 

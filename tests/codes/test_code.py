@@ -81,7 +81,7 @@ def test_each_bit_of_a_sliced_word_is_a_frame():
     code = load_code("regular-3-6-4000")
     sliced = np.random.default_rng(2).integers(0, 2**64, (code.k, 3), np.uint64)
     frames = np.unpackbits(sliced.view(np.uint8), axis=1).T
-    words = np.unpackbits(code._encode_sliced(sliced).view(np.uint8), axis=1).T
+    words = np.unpackbits(code.encode_sliced(sliced).view(np.uint8), axis=1).T
     np.testing.assert_array_equal(words, code.encode(frames))
 
 

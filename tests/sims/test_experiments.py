@@ -24,7 +24,7 @@ def load(tmp_path, *edits, text=TOML):
 
 def test_the_file_and_its_python_twin_are_the_same(tmp_path):
     read, built = load(tmp_path), small()
-    assert read._setups == built._setups
+    assert read.setups == built.setups
     assert (read.ebn0_db, read.stop) == (built.ebn0_db, built.stop)
 
 
@@ -56,7 +56,7 @@ def test_sweeps_multiply_and_label_themselves(tmp_path):
         ("pilot_period = 10", "pilot_period = [10, 20]"),
     )
     assert len(experiment.labels) == 8
-    for setup in experiment._setups:
+    for setup in experiment.setups:
         assert setup.label == (
             f"trellis levels={setup.receiver.phase.levels}, pilot_period={setup.link.pilot_period},"
             f" sigma_deg={setup.channel.sigma_deg:g}"
@@ -82,13 +82,13 @@ def test_a_default_is_named_where_others_depart_from_it():
 
 
 def test_a_key_that_takes_a_list_is_not_swept(tmp_path):
-    (setup,) = load(tmp_path, ("pilot_period = 10", "pilot_positions = [0, 50]"))._setups
+    (setup,) = load(tmp_path, ("pilot_period = 10", "pilot_positions = [0, 50]")).setups
     assert setup.link.pilot_positions == (0, 50)
 
 
 def test_without_phase_noise_the_phase_is_known_by_default(tmp_path):
     edits = ('"wiener"\nsigma_deg = 6', '"awgn"'), ('phase = "trellis"\nlevels = 32', "")
-    (setup,) = load(tmp_path, *edits)._setups
+    (setup,) = load(tmp_path, *edits).setups
     assert (setup.channel, setup.receiver.phase) == (Awgn(), Known())
 
 
@@ -196,4 +196,4 @@ def test_a_plug_in_that_fails_to_import_is_named_with_its_line(tmp_path):
 def test_a_printed_example_is_the_bundled_one(tmp_path, name):
     assert name in cli("examples").stdout
     copy = load(tmp_path, text=cli("examples", name).stdout)
-    assert copy._setups == load_experiment(name)._setups
+    assert copy.setups == load_experiment(name).setups

@@ -16,11 +16,11 @@ from turbophase.sims.running.campaign import empty_curve
 
 
 def curve(experiment):
-    return empty_curve(experiment._setups[0])
+    return empty_curve(experiment.setups[0])
 
 
 def test_labels_stop_rules_and_spelling_do_not_matter():
-    code = small()._setups[0].code
+    code = small().setups[0].code
     other = small(
         code=Code(code.h, name="renamed"),
         channel=Wiener(sigma_deg=6.0, frequency_offset=0),
@@ -45,7 +45,7 @@ def test_every_setting_matters(change):
 
 
 def test_the_matrix_matters_and_not_its_name():
-    code = small()._setups[0].code
+    code = small().setups[0].code
     other = Code(code.h[:, np.roll(np.arange(code.n), 1)], name=code.name)
     assert not curve(small(code=other)).same_settings(curve(small()))
 

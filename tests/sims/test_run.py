@@ -31,7 +31,7 @@ def simulated(monkeypatch):
 def test_the_counts_are_those_of_the_frames_one_by_one():
     experiment = small()
     for record in quietly(experiment).records():
-        outcomes = experiment._setups[0].chain().simulate(record["ebn0_db"], 0, record["frames"])
+        outcomes = experiment.setups[0].chain().simulate(record["ebn0_db"], 0, record["frames"])
         errors = outcomes.bit_errors[:, -1]
         assert record["frame_errors"] == np.count_nonzero(errors) > 0
         assert record["ber"] == errors.sum() / (100 * len(errors))

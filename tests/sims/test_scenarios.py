@@ -50,7 +50,7 @@ def load(tmp_path, tables):
 
 
 def test_a_scenarios_keys_are_laid_over_those_at_the_top(tmp_path):
-    assert load(tmp_path, TABLES)._setups == small(scenario=SCENARIOS)._setups
+    assert load(tmp_path, TABLES).setups == small(scenario=SCENARIOS).setups
 
 
 @pytest.mark.parametrize(

@@ -75,7 +75,7 @@ def test_plain_h5py_reads_the_documented_layout():
 
 
 def test_a_punctured_and_shortened_code_comes_back_whole(tmp_path):
-    whole = small()._setups[0].code
+    whole = small().setups[0].code
     code = Code(whole.h, punctured=[198, 199], shortened=whole.message_positions[:2])
     run(small(code=code, stop=Stop(max_frames=16)), tmp_path / "r.h5", workers=1, progress=False)
     results = load_results(tmp_path / "r.h5")

@@ -21,7 +21,7 @@ def experiment(modulation="qpsk", **changes):
 
 def received(study, frames, ebn0_db):
     """The bits, samples, true phase and N0 of the frames that a simulation would meet."""
-    setup, sent = study._setups[0], encode(study, frames=frames)
+    setup, sent = study.setups[0], encode(study, frames=frames)
     code = setup.code
     noise = setup.link.noise_variance(ebn0_db, k=code.k, bits=len(code.sent_positions))
     return sent.bits, *setup.channel.apply(sent.samples, noise, seed=study.seed), noise

@@ -36,7 +36,7 @@ def test_the_oscillator_has_its_allan_variance():
 def test_an_oscillator_stays_in_the_range_that_receivers_search():
     channel = Oscillator(**{**CLOCK, "q1_squared": 0, "q2_squared": 1e-16}, frequency_offset=0.01)
     last = np.diff(phases(channel, 400, 300))[:, -1]
-    wander = (channel._largest_offset(300) - 0.02 * np.pi) / 3
+    wander = (channel.largest_offset(300) - 0.02 * np.pi) / 3
     assert_agrees((last - 0.02 * np.pi) ** 2, wander**2, 0)
 
 
@@ -52,7 +52,7 @@ def test_frequency_jumps_stay_in_their_range():
     frequency = np.diff(phases(channel, 64, 1000)) / (2 * np.pi)
     assert (frequency.min(), frequency.max()) == pytest.approx((0.08, 0.12), abs=5e-4)
     assert_agrees(np.mean(abs(np.diff(frequency)) > 1e-5, axis=1), 0.01, 0)
-    assert channel._largest_offset(1000) == pytest.approx(2 * np.pi * 0.12)
+    assert channel.largest_offset(1000) == pytest.approx(2 * np.pi * 0.12)
 
 
 def test_frames_are_stretches_of_the_trace_from_uniform_starts():
@@ -71,7 +71,7 @@ def test_a_trace_tells_its_sigma_and_offset():
     assert still.max_frequency_offset == 0
     assert 0.1 < 2 * np.pi * turning.max_frequency_offset < 0.11
     given = Trace(phase=WALK, sigma_deg=9, max_frequency_offset=0.01)
-    assert (given._step_deviation(), given._largest_offset(10)) == (np.radians(9), 0.02 * np.pi)
+    assert (given.step_deviation(), given.largest_offset(10)) == (np.radians(9), 0.02 * np.pi)
 
 
 def test_a_trace_is_identified_by_its_content(tmp_path):
