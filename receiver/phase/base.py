@@ -15,8 +15,13 @@ from ...core.denormals import denormals_flushed
 from ...core.errors import InputError
 from ...core.lanes import Floats, blocks, buffer, padded, to_lanes
 from ...core.random import derive
+from ...core.revisions import Revision
 from ...core.vector import LANES
 from ..operations import Operations
+
+_MOST_GIGABYTES = 8
+_TABLES = 3  # (symbols, M) tables in the loop: the first priors, the priors and the likelihoods
+_PLUG_IN_TABLES = 8  # more of that size, for a user's module: its own, in double precision
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -31,6 +36,8 @@ class Context:
         pilots: (symbols,), true at the pilots. Their priors already say so, being one-hot.
         max_offset: the frequency offset is within ± this, in radians per symbol.
         seeds: (frames,) integers, new for each frame and pass, for modules that draw numbers.
+        structure: from an array of lags, in symbols, to the variance of θ[k + lag] − θ[k], in rad²,
+            for a phase that is no random walk. Read it through `increment_variance`.
     """
 
     points: Points
@@ -39,6 +46,7 @@ class Context:
     pilots: NDArray[np.bool_] | None = None
     max_offset: float = 0.0
     seeds: NDArray[np.uint64] | None = None
+    structure: Callable[[NDArray[Any]], NDArray[Any]] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "points", np.asarray(self.points, dtype=complex))
@@ -47,13 +55,24 @@ class Context:
         if not (0 <= self.sigma < math.inf and 0 <= self.max_offset < math.inf):
             raise InputError("sigma and max_offset must be finite and not negative")
 
+    def increment_variance(self, lags: ArrayLike) -> NDArray[np.float64]:
+        """The variance of θ[k + lag] − θ[k] at whole lags: |lag|·σΔ², unless `structure` says."""
+        distances = abs(np.asarray(lags, dtype=float))
+        if self.structure is None:
+            return np.asarray(distances * self.sigma**2)
+        distinct, places = np.unique(distances, return_inverse=True)
+        variances = np.zeros(len(distinct))
+        variances[distinct > 0] = self.structure(distinct[distinct > 0])
+        return variances[places].reshape(distances.shape)
+
 
 @runtime_checkable
 class PhaseModule(Protocol):
     """Any object with this method is a phase module.
 
     It may also have `estimate(samples, priors, context)`, which gives the phase in radians
-    (frames, symbols), and `operations(context)`, which gives its `Operations`.
+    (frames, symbols); `operations(context)`, which gives its `Operations`; and
+    `warnings(context)`, which gives a list of sentences for `run` to show.
     """
 
     def likelihoods(
@@ -85,6 +104,7 @@ class VectorModule(ABC):
     """A built-in module: a kernel over one block, with the array interface around it."""
 
     name: ClassVar[str]
+    uses_priors: ClassVar[bool] = True  # false if the decoder's feedback cannot change P_u
 
     def likelihoods(
         self, samples: ArrayLike, priors: ArrayLike, context: Context
@@ -118,6 +138,14 @@ class VectorModule(ABC):
 
     def check(self, context: Context) -> None:  # noqa: B027
         """Raise InputError for a link that this module cannot serve. It must be cheap."""
+
+    def warnings(self, context: Context) -> list[str]:
+        """Where the algorithm itself will fail on this link, at this noise level."""
+        return []
+
+    def revision(self, context: Context) -> Revision | None:
+        """None where it gives its first release's numbers. It must not depend on the noise."""
+        return None
 
     def follows_offset(self) -> bool:
         """Whether the module deals with `max_offset` itself, so that it needs no frequency bank."""
@@ -168,12 +196,27 @@ def input_blocks(
         yield block, part.stop - part.start
 
 
+def check_module(module: object, context: Context) -> None:
+    """Raise InputError if a module of any kind cannot serve this link, or not in bounded memory."""
+    copies = isinstance(module, PhaseModule) and not isinstance(module, VectorModule)
+    require_memory(
+        "the code's length, or take fewer points",
+        _PLUG_IN_TABLES * len(context.points) * copies,
+        context,
+    )
+    if isinstance(module, VectorModule):
+        module.check(context)
+
+
 def require_memory(key: str, per_symbol: int, context: Context) -> None:
-    """Refuse a setting under which a block stores more numbers than a machine is likely to hold."""
-    symbols = 0 if context.pilots is None else len(context.pilots)
-    gigabytes = symbols * per_symbol * LANES * 4 / 2**30
-    if gigabytes > 8:
+    """Refuse a setting under which a block stores more numbers than a machine is likely to hold.
+
+    `per_symbol` are the module's own numbers. Those of the loop around it are added here.
+    """
+    symbols, size = 0 if context.pilots is None else len(context.pilots), len(context.points)
+    gigabytes = symbols * (per_symbol + _TABLES * size) * LANES * 4 / 2**30
+    if gigabytes > _MOST_GIGABYTES:
         raise InputError(
-            f"frames of {symbols} symbols would need {gigabytes:.0f} GB for each worker, and the"
-            f" limit is 8 GB; lower {key}"
+            f"frames of {symbols} symbols, of {size} points each, would need {gigabytes:.0f} GB for"
+            f" each worker, and the limit is {_MOST_GIGABYTES} GB; lower {key}"
         )
