@@ -3,12 +3,21 @@
 import dataclasses
 import functools
 from collections.abc import Mapping
-from typing import Annotated, Any, TypeVar, dataclass_transform, get_type_hints
+from typing import (
+    Annotated,
+    Any,
+    Literal,
+    TypeVar,
+    dataclass_transform,
+    get_args,
+    get_origin,
+    get_type_hints,
+)
 
 import numpy as np
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 
-from .errors import InputError, unknown
+from .errors import InputError, respelled, spelling, unknown
 
 T = TypeVar("T")
 
@@ -45,15 +54,19 @@ def keys(cls: type) -> list[str]:
 
 
 def checked(cls: type, values: Mapping[str, object]) -> dict[str, Any]:
-    """`values` validated against any dataclass, or one InputError that lists every problem."""
+    """`values` validated against any dataclass, or one InputError that lists every problem.
+
+    Keys and `Literal` names come back in their own spelling, and counts such as 1e3 as integers.
+    """
     known = keys(cls)
+    values = respelled(values, known)
     problems = [unknown("key", key, known) for key in values if key not in known]
     if not problems:  # a misspelt key is also a missing one: say it once
         problems = [f"the key {key!r} is missing" for key in _required(cls) if key not in values]
     result = {}
     for key in known:
         if key in values:
-            value = _plain(values[key])
+            value = _forgiven(_plain(values[key]), _leaves(_hint(cls, key)))
             try:
                 (result[key],) = _adapter(cls, key).validate_python((value,))
             except ValidationError as error:
@@ -72,13 +85,39 @@ def _required(cls: type) -> list[str]:
 
 
 @functools.cache
-def _adapter(cls: type, key: str) -> TypeAdapter[Any]:
+def _hint(cls: type, key: str) -> Any:
     try:
-        hint = get_type_hints(cls, include_extras=True)[key]
+        return get_type_hints(cls, include_extras=True)[key]
     except NameError:  # a plug-in whose annotations exist only for its type checker
-        hint = Any
+        return Any
+
+
+@functools.cache
+def _adapter(cls: type, key: str) -> TypeAdapter[Any]:
+    hint = _hint(cls, key)
     # Inside a tuple, because pydantic takes no config for a bare dataclass.
     return TypeAdapter(tuple[hint], config=_CONFIG)  # type: ignore[valid-type]
+
+
+def _leaves(hint: Any) -> list[Any]:
+    """The plain types in an annotation, and the names of its `Literal`s."""
+    origin, parts = get_origin(hint), get_args(hint)
+    if origin is Literal:
+        return [part if isinstance(part, str) else type(part) for part in parts]
+    if origin is Annotated:
+        return _leaves(parts[0])
+    return [leaf for part in parts for leaf in _leaves(part)] if parts else [hint]
+
+
+def _forgiven(value: object, leaves: list[Any]) -> object:
+    if isinstance(value, tuple):
+        return tuple(_forgiven(item, leaves) for item in value)
+    if isinstance(value, str) and str not in leaves:
+        return spelling(value, (leaf for leaf in leaves if isinstance(leaf, str))) or value
+    # 1e6 is a float in TOML and in Python, and is how people write a million.
+    if isinstance(value, float) and int in leaves and float not in leaves:
+        return int(value) if value.is_integer() and abs(value) < 2**63 else value
+    return value
 
 
 def _plain(value: object) -> object:

@@ -3,7 +3,7 @@
 import math
 from typing import Annotated
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from ...core.settings import Positive, settings
 from ..results.counts import Counts
@@ -11,13 +11,7 @@ from ..results.counts import Counts
 DEFAULT_MAX_FRAMES = 1_000_000
 _Z = 1.959964  # of a 95% interval
 
-
-def _whole(value: object) -> object:
-    """1e6 is a float in TOML and in Python, and is how people write a million."""
-    return int(value) if isinstance(value, float) and value.is_integer() else value
-
-
-Limit = Annotated[int, Field(ge=1, le=2**60), BeforeValidator(_whole)]
+Limit = Annotated[int, Field(ge=1, le=2**60)]
 Share = Annotated[float, Field(gt=0, lt=1)]
 
 

@@ -57,7 +57,7 @@ def test_convert_never_loses_puncturing_silently(code, tmp_path):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("info 802.11n-648-4/5", "did you mean"),
+        ("info 802.11n-648-4/5", "802.11n-648-5/6"),
         ("info absent.alist", "no such file"),
         ("convert regular-3-6-96 h.txt", "must end in"),
         ("convert regular-3-6-96 absent/h.alist", "cannot be written"),

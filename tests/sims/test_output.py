@@ -80,7 +80,7 @@ def test_each_command_draws_in_the_format_named(finished, tmp_path, arguments, n
     ("arguments", "message"),
     [
         (["plot", "-o", "figure.bmp"], ".png, .svg, .pdf"),
-        (["plot", "--label", "trellis levels=3"], "did you mean"),
+        (["plot", "--label", "trellis levels=3"], "choose from"),
         (["plot", "--iterations", "--ebn0-db", 5], "choose from 2, 3, 4, 12"),
         (["replay"], "name a curve"),
         (["replay", "--label", "trellis levels=16", "--ebn0-db", 12], "no failed frame"),
