@@ -4,7 +4,8 @@ from .channel import Awgn, Channel
 from .jumps import Jumps
 from .link import Link
 from .oscillator import Oscillator
+from .plugin import as_channel
 from .trace import Trace
 from .wiener import Wiener
 
-__all__ = ["Awgn", "Channel", "Jumps", "Link", "Oscillator", "Trace", "Wiener"]
+__all__ = ["Awgn", "Channel", "Jumps", "Link", "Oscillator", "Trace", "Wiener", "as_channel"]

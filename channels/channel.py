@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,16 +12,24 @@ from ..core.errors import InputError
 from ..core.jit import kernel
 from ..core.lanes import Floats, Indices, blocks, buffer, complex_frames, to_lanes
 from ..core.random import derive, generators, next_normals, start
+from ..core.revisions import Revision
 from ..core.settings import settings
 from ..core.vector import fma, vectors
 from ..core.vmath import cos_sin
 from .seeds import Seeds, Stream, frame_seeds
+
+Origin: TypeAlias = tuple[int, int]  # an experiment's seed, and the index of a block's first frame
 
 
 class Channel(ABC):
     """A phase process followed by white Gaussian noise."""
 
     kind: ClassVar[str]
+
+    @property
+    def plug_in(self) -> Any:
+        """The user's object that this channel runs, or None if it is built in."""
+        return None
 
     def apply(
         self, symbols: ArrayLike, noise_variance: float, *, seed: int, first_frame: int = 0
@@ -50,7 +58,8 @@ class Channel(ABC):
         all_seeds = frame_seeds(seed, first_frame, len(rows))
         for seeds, part in zip(all_seeds, blocks(len(rows)), strict=True):
             lanes, count = to_lanes(rows[part]), part.stop - part.start
-            self.disturb(seeds, noise_variance, lanes, phase_lanes)
+            origin = seed, first_frame + part.start
+            self.disturb(seeds, noise_variance, lanes, phase_lanes, origin)
             samples[part], phase[part] = complex_frames(lanes)[:count], phase_lanes.T[:count]
         return samples.reshape(sent.shape), phase.reshape(sent.shape)
 
@@ -70,11 +79,30 @@ class Channel(ABC):
         """The offsets, in ± radians per symbol, that a receiver searches in frames this long."""
         return 0.0
 
-    def disturb(self, seeds: Seeds, noise_variance: float, signal: Floats, phase: Floats) -> None:
-        """Turn the symbols in `signal` (symbols, 2, LANES) into samples, for frames' seeds."""
+    def revision(self) -> Revision | None:
+        """Says so if these settings no longer give the first release's samples."""
+        return None
+
+    def hides_phase(self, symbols: int) -> bool:
+        """Whether the samples turn by more than the true phase that the channel reports."""
+        return False
+
+    def disturb(
+        self,
+        seeds: Seeds,
+        noise_variance: float,
+        signal: Floats,
+        phase: Floats,
+        origin: Origin | None = None,
+    ) -> None:
+        """Turn the symbols in `signal` (symbols, 2, LANES) into samples, for frames' seeds.
+
+        `origin` is where the seeds came from, which a subclass with its own `apply` is given.
+        """
         self._fill_phase(derive(seeds, Stream.PHASE), phase)
         generator = generators(derive(seeds, Stream.NOISE))
-        _turn_and_add_noise(generator, math.sqrt(noise_variance / 2), phase, signal)
+        turns = type(self)._fill_phase is not Awgn._fill_phase
+        _turn_and_add_noise(generator, math.sqrt(noise_variance / 2), turns, phase, signal)
 
 
 @settings
@@ -94,13 +122,14 @@ class Awgn(Channel):
 
 @kernel
 def _turn_and_add_noise(
-    generator: Indices, deviation: float, phase_lanes: Floats, signal_lanes: Floats
+    generator: Indices, deviation: float, turns: bool, phase_lanes: Floats, signal_lanes: Floats
 ) -> None:
     phase, signal = vectors(phase_lanes), vectors(signal_lanes)
     state = start(generator)
     for k in range(len(phase)):
-        cos, sin = cos_sin(phase[k])
-        noise_re, noise_im, state = next_normals(state)
         re, im = signal[k, 0], signal[k, 1]
-        signal[k, 0] = fma(noise_re, deviation, fma(re, cos, -im * sin))
-        signal[k, 1] = fma(noise_im, deviation, fma(re, sin, im * cos))
+        if turns:
+            cos, sin = cos_sin(phase[k])
+            re, im = fma(re, cos, -im * sin), fma(re, sin, im * cos)
+        noise_re, noise_im, state = next_normals(state)
+        signal[k, 0], signal[k, 1] = fma(noise_re, deviation, re), fma(noise_im, deviation, im)
