@@ -125,7 +125,7 @@ def _is_slip(typed: str, name: str) -> bool:
 
 
 def _is_part(typed: str, name: str) -> bool:
-    """Whether `name` has the typed words in a row, leaving aside units, which the hint then names."""
+    """Whether `name` has the typed words in a row, but for units, which the hint then names."""
     words = [word for word in _words(typed) if not _UNIT_WORD.fullmatch(word)]
     if len(words) < len(_words(typed)) and not name.endswith(tuple(_UNITS)):
         return False
