@@ -26,6 +26,9 @@ class Layout:
     pilots: NDArray[np.bool_]  # (symbols,)
     data_symbols: Indices  # the positions that are not pilots
     bit_order: Indices  # (data symbols, bits per symbol): which sent bit goes where
+    # (symbols,) of modulus 1, with sent = turns × symbol: a scrambler, and a header that is made
+    # of pilots. Turned back, every known symbol is the one pilot.
+    turns: Points | None = None
 
     @property
     def pilot(self) -> complex:
@@ -133,7 +136,7 @@ class Link:
         labels = values.astype(np.uint8)[..., frame.bit_order] @ weights
         symbols = np.full((*values.shape[:-1], len(frame.pilots)), frame.pilot)
         symbols[..., frame.data_symbols] = frame.points[labels]
-        return symbols
+        return symbols if frame.turns is None else symbols * frame.turns
 
 
 def layout(link: Link, bits: int) -> Layout:

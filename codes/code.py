@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..core.errors import InputError
-from .encoder import Encoder, Words, close_gap, triangulate
+from .encoder import Encoder, close_gap, triangulate
 from .matrix import Indices, Matrix, as_matrix, as_positions, other_columns
+from .outer import OuterCode
+from .slicing import Words, checked_bits, map_sliced
 
 # Users expect the message first. That is worth a dense core of this many entries for each one of
 # H, which still costs a few percent of decoding.
@@ -27,15 +29,17 @@ class Code:
         message_positions: the k columns that hold the message, in its order. By default these
             are the first ones if that is cheap, and otherwise whichever encode fastest.
         overcomplete: accept more rows than columns, which usually means that H is transposed.
+        outer: a code whose words are this one's messages, as DVB-S2's BCH code.
 
     Attributes:
         h: (checks, n) `scipy.sparse.csr_array` of uint8, with sorted indices.
         n: the number of columns of H, sent or not.
         rank: the rank of H over GF(2).
-        k: information bits, n − rank − len(shortened).
+        k: message bits, n − rank − len(shortened).
+        information_bits: k, or the outer code's k if there is one.
         sent_positions: the columns that are neither punctured nor shortened, ascending.
-        rate: k / len(sent_positions), the rate that Eb/N0 is charged with.
-        digest: a SHA-256 of H and the positions, the same on every platform.
+        rate: information_bits / len(sent_positions), the rate that Eb/N0 is charged with.
+        digest: a SHA-256 of H, the positions and the outer code, the same on every platform.
 
     >>> hamming = Code([[1, 1, 0, 1, 1, 0, 0], [1, 0, 1, 1, 0, 1, 0], [0, 1, 1, 1, 0, 0, 1]])
     >>> hamming.n, hamming.k
@@ -49,12 +53,14 @@ class Code:
     n: int
     rank: int
     k: int
+    information_bits: int
     rate: float
     digest: str
     message_positions: Indices
     sent_positions: Indices
     punctured: Indices
     shortened: Indices
+    outer: OuterCode | None
     _encoder: Encoder
 
     def __init__(
@@ -66,6 +72,7 @@ class Code:
         shortened: ArrayLike = (),
         message_positions: ArrayLike | None = None,
         overcomplete: bool = False,
+        outer: OuterCode | None = None,
     ) -> None:
         h = as_matrix(h)
         checks, n = h.shape
@@ -94,27 +101,19 @@ class Code:
                 f"only {n - punctured.size - shortened.size} bits are sent for {message.size} "
                 "information bits; puncture fewer"
             )
-        self.__setstate__((h, str(name), punctured, shortened, message, encoder))
+        if outer is not None and outer.n != message.size:
+            raise InputError(
+                f"the outer code makes words of {outer.n} bits, but the code has k = {message.size}"
+            )
+        self.__setstate__((h, str(name), punctured, shortened, message, encoder, outer))
 
     def encode(self, message: ArrayLike) -> NDArray[np.uint8]:
         """Codewords (frames, n) for the bits (frames, k), or one word (n,) for (k,).
 
         Every column of H is there: `words[..., code.sent_positions]` is what goes on the air.
+        Under an outer code, the bits are the words of `code.outer.encode`.
         """
-        bits = np.asarray(message)
-        if bits.ndim not in (1, 2) or bits.shape[-1] != self.k:
-            raise InputError(
-                f"the message has the shape {bits.shape}; it must be ({self.k},) "
-                f"or (frames, {self.k})"
-            )
-        if bits.dtype.kind not in "biuf" or not ((bits == 0) | (bits == 1)).all():
-            raise InputError("the message must hold only zeros and ones")
-        frames = np.atleast_2d(bits).astype(np.uint8, copy=False)
-        words = np.empty((len(frames), self.n), np.uint8)
-        for first in range(0, len(frames), 64):
-            batch = slice(first, first + 64)
-            _unslice(self.encode_sliced(_slice(frames[batch])), words[batch])
-        return words if bits.ndim == 2 else words[0]
+        return map_sliced(self.encode_sliced, checked_bits("the message", message, self.k), self.n)
 
     def encode_sliced(self, message: Words) -> Words:
         """(k, words) to (n, words), where each bit of a uint64 belongs to another frame."""
@@ -125,15 +124,19 @@ class Code:
 
     def __getstate__(self) -> tuple[Any, ...]:
         positions = self.punctured, self.shortened, self.message_positions
-        return self.h, self.name, *positions, self._encoder
+        return self.h, self.name, *positions, self._encoder, self.outer
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        h, name, punctured, shortened, message, encoder = state
+        h, name, punctured, shortened, message, encoder = state[:6]
+        outer = state[6] if len(state) > 6 else None  # version 0.1 pickled none
+        information_bits = outer.k if outer else message.size
         n = h.shape[1]
         sent = other_columns(n, punctured, shortened)
         digest = hashlib.sha256()
         for part in (h.shape, h.indptr, h.indices, message, punctured, shortened):
             digest.update(len(part).to_bytes(8, "little") + np.asarray(part, "<i4").tobytes())
+        if outer:
+            digest.update(np.array([outer.n, outer.k, outer.t], "<i4").tobytes())
         for array in (h.data, h.indices, h.indptr, message, sent, punctured, shortened):
             array.flags.writeable = False
         vars(self).update(
@@ -142,12 +145,14 @@ class Code:
             n=n,
             rank=n - message.size - shortened.size,
             k=message.size,
-            rate=message.size / sent.size,
+            information_bits=information_bits,
+            rate=information_bits / sent.size,
             digest=digest.hexdigest(),
             message_positions=message,
             sent_positions=sent,
             punctured=punctured,
             shortened=shortened,
+            outer=outer,
             _encoder=encoder,
         )
 
@@ -216,19 +221,3 @@ def _encoder_for(h: Matrix, message: Indices, shortened: Indices) -> Encoder:
             "the other message and shortened columns"
         )
     return encoder
-
-
-def _slice(frames: NDArray[np.uint8]) -> Words:
-    """Up to 64 frames (frames, bits) as one word for each bit, (bits, 1)."""
-    octets = np.zeros((8, frames.shape[1]), np.uint8)
-    for bit in range(8):
-        plane = frames[bit::8]
-        octets[: len(plane)] |= plane * np.uint8(1 << bit)
-    return np.ascontiguousarray(octets.T).view(np.uint64)
-
-
-def _unslice(words: Words, frames: NDArray[np.uint8]) -> None:
-    octets = np.ascontiguousarray(words.view(np.uint8).T)
-    for bit in range(8):
-        plane = frames[bit::8]
-        plane[:] = (octets[: len(plane)] >> bit) & 1
