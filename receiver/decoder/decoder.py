@@ -1,5 +1,6 @@
 """The belief-propagation decoder, on its own and as the scheduler drives it."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, TypeAlias
 
@@ -17,15 +18,18 @@ from ...core.vector import LANES
 from ..operations import Operations
 from .graph import Record, make_graph, make_record, make_state
 from .iterate import extractor, iterator
+from .node import Node
 from .sum_product import SAFE_DEGREE
+from .words import Bits, LlrStep, WordLengths, word_lengths
 
 Schedule: TypeAlias = Literal["flooding", "layered"]
 Rule: TypeAlias = Literal["sum-product", "min-sum"]
 Scale: TypeAlias = Annotated[float, Field(gt=0, le=1)]
 Iterations: TypeAlias = Annotated[int, Field(ge=1, le=10_000)]
 
-_BATCH_BYTES = 2**25
+_USUAL_DEGREE = 6
 _LONGEST_UNROLLED = 10
+_AS_LLRS = "for bits that are wrong with probability p, pass (1.0 - 2.0 * bits) * log((1 - p) / p)"
 _NO_QUEUE = buffer(0, 0)
 
 
@@ -58,6 +62,9 @@ class Decoder:
         rule: "sum-product" or "min-sum".
         scale, offset: min-sum sends max(scale · least magnitude − offset, 0), in LLR units.
         early_stop: whether a frame stops once its syndrome is zero.
+        message_bits: makes min-sum fixed-point, with messages and channel values this wide.
+        posterior_bits: the width of a posterior; by default two more, and at most 16.
+        llr_step: the LLR of one unit; by default 1/4 for 6-bit messages.
 
     >>> code = Code([[1, 1, 0], [0, 1, 1]])
     >>> Decoder().decode(code, [-2.0, 0.5, -1.0]).codeword
@@ -70,10 +77,30 @@ class Decoder:
     scale: Scale = 1.0
     offset: NonNegative = 0.0
     early_stop: bool = True
+    message_bits: Bits | None = None
+    posterior_bits: Bits | None = None
+    llr_step: LlrStep | None = None
 
     def __post_init__(self) -> None:
         if self.rule != "min-sum" and (self.scale != 1 or self.offset != 0):
             raise InputError('scale and offset apply only with rule = "min-sum"')
+        if self.message_bits is None:
+            if self.posterior_bits or self.llr_step:
+                raise InputError("posterior_bits and llr_step apply only with message_bits")
+        elif self.rule != "min-sum":
+            raise InputError('message_bits applies only with rule = "min-sum"')
+        elif (self.posterior_bits or 16) < self.message_bits:
+            raise InputError(
+                f"posterior_bits = {self.posterior_bits} is less than message_bits ="
+                f" {self.message_bits}: a posterior is a sum of messages"
+            )
+
+    @property
+    def word_lengths(self) -> WordLengths | None:
+        """`message_bits`, `posterior_bits` and `llr_step` as used; None in floating point."""
+        if self.message_bits is None:
+            return None
+        return word_lengths(self.message_bits, self.posterior_bits, self.llr_step)
 
     def decode(self, code: Code, llr: ArrayLike) -> Decoded:
         """Decode channel LLRs log P(0)/P(1) of the sent bits: (frames, sent) or (sent,)."""
@@ -82,9 +109,8 @@ class Decoder:
             raise InputError(
                 f"llr must have shape (frames, {sent}) or ({sent},), not {values.shape}"
             )
-        if values.dtype.kind not in "fiu" or np.isnan(values).any():
-            raise InputError("llr must hold real numbers, and no NaN")
-        rows, engine = np.atleast_2d(values), Engine(self, code)
+        _check_llrs(values)
+        rows, engine = np.atleast_2d(values), bind(self, code)
         record = make_record(len(rows), code.n, 1, self.iterations, soft=True)
         size, columns = engine.batch_frames(rounds=1), code.sent_positions.astype(np.uint32)
         for first in range(0, len(rows), size):
@@ -94,8 +120,7 @@ class Decoder:
             _enqueue(batch, columns, queue)
             engine.drain(queue, record.part(first, first + size))
         codeword, posterior = bit_frames(record.decisions[0])[: len(rows)], record.posteriors
-        if self.rule == "sum-product":
-            np.negative(np.log(posterior, out=posterior), out=posterior)
+        engine.to_llr(posterior)
         posterior[:, code.shortened] = np.inf
         message = codeword.take(code.message_positions, axis=1)
         fields: tuple[Any, ...] = (message, codeword, posterior, record.valid, record.iterations)
@@ -106,6 +131,49 @@ class Decoder:
         if self.rule == "min-sum":
             return Operations(arithmetic=9, memory=1)
         return Operations(arithmetic=25 if self.schedule == "flooding" else 28, memory=1)
+
+    def memory_bits(self, code: Code) -> int:
+        """The bits stored for one frame: a message for each edge and a posterior for each bit.
+
+        Flooding also keeps the channel's values. A floating-point number counts as 32.
+        """
+        message, posterior, _ = self.word_lengths or (32, 32, None)
+        edges = int(np.sum(~np.isin(code.h.indices, code.shortened)))
+        per_bit = posterior + message * (self.schedule == "flooding")
+        return edges * message + (code.n - len(code.shortened)) * per_bit
+
+    def warnings(self) -> list[str]:
+        """What a user should know of these settings."""
+        words = self.word_lengths
+        if words is None:
+            return []
+        used = words.in_steps(self.offset) * words.llr_step
+        if abs(used - self.offset) <= 1e-6 * self.offset:
+            return []
+        return [
+            f"offset = {self.offset:g} is not a multiple of llr_step = {words.llr_step:g}, so the"
+            f" fixed-point decoder subtracts {used:g}"
+        ]
+
+
+def bind(decoder: Decoder, code: Code) -> Node:
+    """The decoder for one code, in the layout that is fastest for it."""
+    if decoder.word_lengths:
+        raise NotImplementedError("fixed point")
+    return Engine(decoder, code)
+
+
+def _check_llrs(values: NDArray[Any]) -> None:
+    if values.dtype.kind == "b":
+        raise InputError(f"llr must hold real numbers, not hard bits: {_AS_LLRS}")
+    if values.dtype.kind not in "fiu" or np.isnan(least := values.min()):
+        raise InputError("llr must hold real numbers, and no NaN")
+    if least >= 0 and values.max() == 1 and ((values == 0) | (values == 1)).all():
+        warnings.warn(
+            "llr holds only zeros and ones, which look like hard bits. As LLRs they all favour 0,"
+            f" and decode as the zero word: {_AS_LLRS}",
+            stacklevel=3,
+        )
 
 
 @kernel
@@ -119,35 +187,33 @@ def _enqueue(llr: Floats, columns: Indices, queue: Floats) -> None:
                 lanes[lane] = frames[lane, i]
 
 
-class Engine:
-    """A decoder bound to one code, with working memory for one thread."""
+class Engine(Node):
+    """Floating point, with a frame in each lane."""
 
     def __init__(self, decoder: Decoder, code: Code) -> None:
         self.graph = make_graph(code)
         self.state = make_state(self.graph)
-        self.steps = 0  # iterations run, each on all lanes whether busy or not
+        self.frames, self.channel = self.state.frames, self.state.channel
         degrees = np.diff(self.graph.check_starts).astype(np.intp)
         edges_by_degree = np.bincount(degrees, weights=degrees)[: _LONGEST_UNROLLED + 1]
         ratios, layered = decoder.rule == "sum-product", decoder.schedule == "layered"
         guarded = (
             ratios and layered and int(np.diff(self.graph.variable_starts).max()) > SAFE_DEGREE
         )
-        self._iterate = iterator(ratios, layered, int(edges_by_degree.argmax()), guarded)
-        self._extract = extractor(ratios)
+        unrolled = int(edges_by_degree.argmax()) if len(degrees) else _USUAL_DEGREE
+        self._iterate = iterator(ratios, layered, unrolled, guarded)
+        self._extract, self._ratios = extractor(ratios), ratios
         self._options = (decoder.early_stop, decoder.scale, decoder.offset)
 
-    def batch_frames(self, rounds: int, *, queued: bool = True) -> int:
-        """How many frames to record at once: many, so that few lanes idle, in bounded memory."""
-        per_block = len(self.state.hard) * (2 * rounds + 4 + 4 * LANES * queued)
-        return LANES * min(max(_BATCH_BYTES // per_block, 2), 512)
-
     def drain(self, queue: Floats, record: Record) -> None:
-        """Decode all the frames of `record` from their LLRs (blocks, n, LANES)."""
         with denormals_flushed():
             self.steps += self._iterate(self.graph, self.state, record, queue, 0, *self._options)
 
     def resume(self, record: Record, fresh: int, extrinsic: Floats) -> None:
-        """One round on new ratios in `state.channel`. Writes `extrinsic` (n, LANES) ratios."""
         args = (self.graph, self.state, record, _NO_QUEUE, fresh, *self._options)
         self.steps += self._iterate(*args)
         self._extract(self.state, extrinsic)
+
+    def to_llr(self, posteriors: Floats) -> None:
+        if self._ratios:
+            np.negative(np.log(posteriors, out=posteriors), out=posteriors)

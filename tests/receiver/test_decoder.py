@@ -116,3 +116,14 @@ def test_bad_llrs_are_refused(llr, message):
 def test_scale_needs_min_sum():
     with pytest.raises(InputError, match="min-sum"):
         Decoder(scale=0.8)
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.float64])
+def test_hard_bits_get_a_warning(dtype):
+    code = load_code("regular-3-6-96")
+    word = code.encode(np.arange(code.k) % 2)
+    with pytest.warns(UserWarning, match="hard bits"):
+        Decoder().decode(code, word.astype(dtype))
+    with pytest.raises(InputError, match="hard bits"):
+        Decoder().decode(code, word.astype(bool))
+    np.testing.assert_array_equal(Decoder().decode(code, 3 - 6.0 * word).codeword, word)
