@@ -1,6 +1,6 @@
 """What a stretch of frames adds up to."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import zip_longest
 
 MAX_FAILED_FRAMES = 100
@@ -23,6 +23,7 @@ class Counts:
     bit_errors_by_iteration: tuple[int, ...] = ()
     frame_errors_by_iteration: tuple[int, ...] = ()
     failed_frames: tuple[int, ...] = ()  # the first few
+    sums: dict[str, int] = field(default_factory=dict)  # further counts, where they apply
 
     def __add__(self, later: "Counts") -> "Counts":
         return Counts(
@@ -38,7 +39,15 @@ class Counts:
             _sums(self.bit_errors_by_iteration, later.bit_errors_by_iteration),
             _sums(self.frame_errors_by_iteration, later.frame_errors_by_iteration),
             (self.failed_frames + later.failed_frames)[:MAX_FAILED_FRAMES],
+            _shared_sums(self, later),
         )
+
+
+def _shared_sums(first: Counts, second: Counts) -> dict[str, int]:
+    """A count that only some of the frames have would be too low, so it is dropped."""
+    if not first.frames or not second.frames:
+        return first.sums if first.frames else second.sums
+    return {key: n + second.sums[key] for key, n in first.sums.items() if key in second.sums}
 
 
 def _sums(first: tuple[int, ...], second: tuple[int, ...]) -> tuple[int, ...]:

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -44,6 +44,7 @@ class Point:
     version: str  # of the package that last added frames
     module_cost: tuple[float, ...]  # by COST_KEYS, per symbol and pass; NaN if unknown
     decoder_cost: tuple[float, ...]  # by COST_KEYS, per edge and iteration
+    facts: dict[str, float] = field(default_factory=dict)  # such as Es/N0, and what was assumed
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +59,10 @@ class Curve:
     edges: int
     points: tuple[Point, ...] = ()
     scenario: str = ""
+    information_bits: int = 0  # of a frame; by default k, and fewer under an outer code
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "information_bits", self.information_bits or self.code.k)
 
     @property
     def seeds(self) -> set[int]:
@@ -78,7 +83,7 @@ class Curve:
         Equal ids mean that the same keys were moved from their defaults, to the same values. The
         rest is compared too, in case a release has changed a default.
         """
-        if self.id != other.id:
+        if self.id != other.id or self.settings.get("revisions") != other.settings.get("revisions"):
             return False
         ours, theirs = self.flat_settings(), other.flat_settings()
         return all(ours[key] == theirs[key] for key in ours.keys() & theirs.keys() - {"code.name"})
@@ -96,7 +101,9 @@ class Curve:
             if first is not point:
                 counts = first.counts + dataclasses.replace(point.counts, failed_frames=())
                 stopped = "+".join(sorted({*first.stopped.split("+"), point.stopped}))
-                points[point.ebn0_db] = dataclasses.replace(first, counts=counts, stopped=stopped)
+                points[point.ebn0_db] = dataclasses.replace(
+                    first, counts=counts, stopped=stopped, facts=point.facts | first.facts
+                )
         return [point for point in points.values() if point.counts.frames]
 
 

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 from ...core.errors import InputError
 
 FORMAT = "turbophase results"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 KINDS = ("coded", "tracking")
 MAX_DATASET_BYTES = 2**29
 
@@ -28,12 +28,15 @@ def package_version() -> str:
     return version("turbophase")
 
 
-def image(kind: str, fill: Callable[[h5py.File], None]) -> bytes:
-    """The bytes of a results file, built in memory so that HDF5 never meets a full disk."""
+def image(kind: str, fill: Callable[[h5py.File], None], needs: int = 1) -> bytes:
+    """The bytes of a results file, built in memory so that HDF5 never meets a full disk.
+
+    `needs` is the oldest version whose readers get this content right.
+    """
     stream = io.BytesIO()
     # The 1.8 format has checksums on its metadata, and MATLAB reads it.
     with h5py.File(stream, "w", libver=("v108", "v108")) as file:
-        file.attrs["format_version"] = FORMAT_VERSION
+        file.attrs["format_version"] = needs
         # Strings of fixed length lie under those checksums; others would not.
         file.attrs["format"] = np.bytes_(FORMAT)
         file.attrs["kind"] = np.bytes_(kind)

@@ -1,11 +1,12 @@
-"""Version 1 of the file for coded results, which docs/results.md describes.
+"""The file for coded results, which docs/results.md describes.
 
 It is a few tables stored by column, so that writing it takes milliseconds whatever the number of
 points.
 """
 
 import json
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from ..results.counts import LISTS, Counts
 from ..results.model import COST_KEYS, Curve, Point, StoredCode
 from .atomic import replace
 from .hdf5 import image, opened, read_numbers, read_texts, write_numbers, write_texts
+from .upgrade import upgraded
 
 _SUMS = (
     *("frames", "frame_errors", "bit_errors", "squared_bit_errors", "undetected_errors"),
@@ -37,7 +39,12 @@ def write_curves(path: Path, curves: Sequence[Curve]) -> None:
         _write_curves(file.create_group("curves"), curves, numbers)
         _write_points(file.create_group("points"), curves)
 
-    replace(path, image("coded", fill))
+    # A reader of version 1 would take the BER over k bits, and would drop the sums as it ran.
+    plain = all(
+        curve.information_bits == curve.code.k and not any(p.counts.sums for p in curve.points)
+        for curve in curves
+    )
+    replace(path, image("coded", fill, 1 if plain else 2))
 
 
 def read_curves(path: Path) -> list[Curve]:
@@ -48,15 +55,18 @@ def read_curves(path: Path) -> list[Curve]:
         sizes = [_integers(group, name) for name in ("code", "symbols", "edges")]
         points = map(tuple, _read_points(file["points"], len(texts[0])))
         scenarios = read_texts(group, "scenario") if "scenario" in group else [""] * len(texts[0])
+        bits = [0] * len(texts[0])
+        if "information_bits" in group:
+            bits = _integers(group, "information_bits")
         curves = [
             Curve(label, identity, _settings(settings), codes[code], *rest)
             for label, identity, settings, code, *rest in zip(
-                *texts, *sizes, points, scenarios, strict=True
+                *texts, *sizes, points, scenarios, bits, strict=True
             )
         ]
         for curve in curves:
             _check(curve)
-        return curves
+        return [upgraded(curve) for curve in curves]
 
 
 def _write_code(group: h5py.Group, code: StoredCode) -> None:
@@ -81,6 +91,7 @@ def _write_curves(group: h5py.Group, curves: Sequence[Curve], codes: dict[str, i
     write_numbers(group, "code", [codes[curve.code.digest] for curve in curves], np.int64)
     write_numbers(group, "symbols", [curve.symbols for curve in curves], np.int64)
     write_numbers(group, "edges", [curve.edges for curve in curves], np.int64)
+    write_numbers(group, "information_bits", [c.information_bits for c in curves], np.int64)
 
 
 def _settings(text: str) -> dict[str, dict[str, Any]]:
@@ -94,7 +105,7 @@ def _write_points(group: h5py.Group, curves: Sequence[Curve]) -> None:
     points = [point for curve in curves for point in curve.points]
     owners = [number for number, curve in enumerate(curves) for _ in curve.points]
     sums = {name: np.array([getattr(p.counts, name) for p in points], np.int64) for name in _SUMS}
-    sums["bits"] = sums["frames"] * np.array([curves[i].code.k for i in owners], np.int64)
+    sums["bits"] = sums["frames"] * np.array([curves[i].information_bits for i in owners], np.int64)
     for name, values in sums.items():
         write_numbers(group, name, values, np.int64)
     write_numbers(group, "curve", owners, np.int64)
@@ -114,6 +125,24 @@ def _write_points(group: h5py.Group, curves: Sequence[Curve]) -> None:
     for name in _COSTS:
         costs = np.reshape([getattr(point, name) for point in points], (-1, len(COST_KEYS)))
         write_numbers(group, name, costs, float)
+    _write_sparse(group.create_group("facts"), [point.facts for point in points], math.nan)
+    _write_sparse(group.create_group("sums"), [point.counts.sums for point in points], -1)
+
+
+def _write_sparse(group: h5py.Group, rows: Sequence[Mapping[str, float]], absent: float) -> None:
+    """A column for each key that any row has."""
+    for name in {name for row in rows for name in row}:
+        dtype = float if math.isnan(absent) else np.int64
+        write_numbers(group, name, [row.get(name, absent) for row in rows], dtype)
+
+
+def _read_sparse(points: h5py.Group, name: str, dtype: Any) -> list[dict[str, Any]]:
+    rows: list[dict[str, Any]] = [{} for _ in range(len(points["curve"]))]
+    for key in points[name] if name in points else ():  # noqa: SIM401 (get() hides damage)
+        for row, value in zip(rows, read_numbers(points[name], key, dtype).tolist(), strict=True):
+            if not math.isnan(value) if dtype is float else value >= 0:
+                row[key] = value
+    return rows
 
 
 def _read_points(group: h5py.Group, curves: int) -> list[list[Point]]:
@@ -122,7 +151,9 @@ def _read_points(group: h5py.Group, curves: int) -> list[list[Point]]:
     for name in LISTS:
         rows = read_numbers(group, name, np.int64, ndim=2)
         counts[name] = [tuple(row[row >= 0].tolist()) for row in rows]
+    counts["sums"] = _read_sparse(group, "sums", np.int64)
     columns: dict[str, list[Any]] = {name: read_texts(group, name) for name in _TEXTS}
+    columns["facts"] = _read_sparse(group, "facts", float)
     columns["counts"] = [Counts(**row) for row in _rows(counts)]
     columns["ebn0_db"] = read_numbers(group, "ebn0_db", float).tolist()
     columns["seed"] = _integers(group, "seed")
@@ -147,7 +178,9 @@ def _rows(columns: dict[str, list[Any]]) -> list[dict[str, Any]]:
 
 
 def _check(curve: Curve) -> None:
-    k = curve.code.k
+    k = curve.information_bits
+    if k > curve.code.k:
+        raise ValueError(f"{curve.label!r} has more information bits than its code")
     for point in curve.points:
         c = point.counts
         possible = (

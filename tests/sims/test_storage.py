@@ -9,7 +9,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from support.campaigns import TOML, cli, small
+from support.campaigns import TOML, cli, counts, small
 
 from turbophase.codes import Code
 from turbophase.core import InputError
@@ -56,7 +56,7 @@ def test_every_dataset_of_version_1_is_read(tmp_path):
 
 def test_version_1_is_still_recognised_as_the_same_experiment(copy):
     stored = load_results(copy)["trellis levels=32"]
-    assert run(small(), copy, workers=1, progress=False).records() == stored.records()
+    assert counts(run(small(), copy, workers=1, progress=False)) == counts(stored)
     assert stored.code().digest == stored.records()[0]["code.digest"]
 
 
@@ -85,7 +85,7 @@ def test_a_punctured_and_shortened_code_comes_back_whole(tmp_path):
 
 def newer(path):
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 3
 
 
 def foreign(path):
