@@ -47,7 +47,7 @@ class Results:
         """The code of a curve, rebuilt from the stored H. One curve needs no label."""
         from scipy.sparse import csr_array
 
-        from ...codes import Code
+        from ...codes import Code, OuterCode
 
         stored = self._curve(label).code
         try:
@@ -62,6 +62,7 @@ class Results:
             punctured=stored.punctured,
             shortened=stored.shortened,
             message_positions=stored.message_positions,
+            outer=OuterCode(*stored.outer) if stored.outer else None,
         )
 
     def __getitem__(self, label: str) -> "Results":

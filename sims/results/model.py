@@ -26,6 +26,7 @@ class StoredCode:
     message_positions: NDArray[np.integer]
     punctured: NDArray[np.integer]
     shortened: NDArray[np.integer]
+    outer: tuple[int, ...] = ()  # n, k and t of an outer code
 
     @property
     def k(self) -> int:
@@ -60,6 +61,7 @@ class Curve:
     points: tuple[Point, ...] = ()
     scenario: str = ""
     information_bits: int = 0  # of a frame; by default k, and fewer under an outer code
+    search: dict[str, float] = field(default_factory=dict)  # the keys of its latest `Search`
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "information_bits", self.information_bits or self.code.k)

@@ -92,7 +92,7 @@ class Campaign:
         return with_distinct_labels([*self.curves(), *self.others])
 
     def ber(self, ledger: Ledger) -> float:
-        bits = ledger.counts.frames * self.setups[ledger.curve].code.k
+        bits = ledger.counts.frames * self.setups[ledger.curve].code.information_bits
         return ledger.counts.bit_errors / max(bits, 1)
 
     def _open_points(self, curve: int) -> None:
@@ -135,9 +135,11 @@ def empty_curve(setup: Setup) -> Curve:
     code, chain = setup.code, setup.chain()
     identity, settings = describe(code, setup.link, setup.channel, setup.receiver)
     arrays = code.h.indptr, code.h.indices, code.message_positions, code.punctured, code.shortened
-    stored = StoredCode(code.name, code.digest, code.n, *arrays)
+    outer = (code.outer.n, code.outer.k, code.outer.t) if code.outer else ()
+    stored = StoredCode(code.name, code.digest, code.n, *arrays, outer)
+    sizes = chain.symbols, chain.edges
     return Curve(
-        setup.label, identity, settings, stored, chain.symbols, chain.edges, scenario=setup.scenario
+        setup.label, identity, settings, stored, *sizes, (), setup.scenario, code.information_bits
     )
 
 

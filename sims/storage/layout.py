@@ -58,10 +58,11 @@ def read_curves(path: Path) -> list[Curve]:
         bits = [0] * len(texts[0])
         if "information_bits" in group:
             bits = _integers(group, "information_bits")
+        searches = read_texts(group, "search") if "search" in group else ["{}"] * len(texts[0])
         curves = [
             Curve(label, identity, _settings(settings), codes[code], *rest)
             for label, identity, settings, code, *rest in zip(
-                *texts, *sizes, points, scenarios, bits, strict=True
+                *texts, *sizes, points, scenarios, bits, map(_search, searches), strict=True
             )
         ]
         for curve in curves:
@@ -75,12 +76,18 @@ def _write_code(group: h5py.Group, code: StoredCode) -> None:
     write_numbers(group, "shape", [len(code.indptr) - 1, code.n], np.int64)
     for name in _CODE_ARRAYS:
         write_numbers(group, name, getattr(code, name), np.int32)
+    if code.outer:
+        write_numbers(group, "outer", code.outer, np.int64)
 
 
 def _read_code(group: h5py.Group) -> StoredCode:
     (name,), (digest,) = read_texts(group, "name"), read_texts(group, "digest")
     _, n = _integers(group, "shape")
-    return StoredCode(name, digest, n, *(read_numbers(group, a, np.int32) for a in _CODE_ARRAYS))
+    arrays: list[Any] = [read_numbers(group, array, np.int32) for array in _CODE_ARRAYS]
+    outer = tuple(_integers(group, "outer")) if "outer" in group else ()
+    if len(outer) not in (0, 3):
+        raise ValueError("an outer code is not three numbers")
+    return StoredCode(name, digest, n, *(*arrays, outer))
 
 
 def _write_curves(group: h5py.Group, curves: Sequence[Curve], codes: dict[str, int]) -> None:
@@ -88,6 +95,7 @@ def _write_curves(group: h5py.Group, curves: Sequence[Curve], codes: dict[str, i
     write_texts(group, "scenario", [curve.scenario for curve in curves])
     write_texts(group, "id", [curve.id for curve in curves])
     write_texts(group, "settings", [json.dumps(curve.settings) for curve in curves])
+    write_texts(group, "search", [json.dumps(curve.search) for curve in curves])
     write_numbers(group, "code", [codes[curve.code.digest] for curve in curves], np.int64)
     write_numbers(group, "symbols", [curve.symbols for curve in curves], np.int64)
     write_numbers(group, "edges", [curve.edges for curve in curves], np.int64)
@@ -99,6 +107,13 @@ def _settings(text: str) -> dict[str, dict[str, Any]]:
     if not all(isinstance(settings[name], dict) for name in {*_TABLES, *settings}):
         raise ValueError("a curve's settings are not tables")
     return dict(settings)
+
+
+def _search(text: str) -> dict[str, float]:
+    search = {key: float(value) for key, value in json.loads(text).items()}
+    if search and not (search["within_db"] > 0 and 0 < (search.get("fer") or search["ber"]) < 1):
+        raise ValueError("a curve's search is impossible")
+    return search
 
 
 def _write_points(group: h5py.Group, curves: Sequence[Curve]) -> None:
