@@ -23,21 +23,19 @@ from turbophase.codes import load_code
 from turbophase.core.vector import LANES
 from turbophase.receiver import Receiver
 from turbophase.receiver import scheduler as scheduler_module
-from turbophase.receiver.decoder.decoder import Engine
 from turbophase.receiver.demapper import Demapper
 from turbophase.receiver.phase import Fbpp, GaussianSum, Known, Trellis
-from turbophase.sims import chain as chain_module
-from turbophase.sims import load_experiment
+from turbophase.sims import load_experiment, transmitter
 from turbophase.sims.chain import Chain
 
 ROUNDS, FRAMES, PLAIN_FRAMES = 5, 2048, 80
 STAGES = {
-    "encoder": [(chain_module, "random_bits"), (chain_module, "_encode")],
+    "encoder": [(transmitter, "random_bits"), (transmitter, "_encode")],
     "channel": [(Mapper, "map"), (Channel, "disturb")],
     "refill": [(scheduler_module, "refill")],
     "module": [],
     "demapper": [(Demapper, name) for name in ("update_priors", "demap", "demap_coherently")],
-    "decoder": [(Engine, "resume"), (Engine, "drain")],
+    "decoder": [],
 }
 
 
@@ -88,7 +86,7 @@ def speeds(code, folder):
 
 def stage_shares(chain, ebn0_db):
     """Each stage's share of the time, and the share of the decoder's lanes that held a frame."""
-    spent, scheduler = Counter(), chain.scheduler(ebn0_db)
+    spent, scheduler = Counter(), chain.cascade(ebn0_db).scheduler()
 
     def timed(stage, function):
         def call(*arguments):
@@ -101,18 +99,20 @@ def stage_shares(chain, ebn0_db):
 
     chain.simulate(ebn0_db, 0, FRAMES)
     with ExitStack() as patches:
-        for stage, places in {**STAGES, "module": [(scheduler, "_sweep")]}.items():
+        decoder = [(scheduler.decoder, "resume"), (scheduler.decoder, "drain")]
+        own = {"module": [(scheduler, "_sweep")], "decoder": decoder}
+        for stage, places in (STAGES | own).items():
             for owner, name in places:
                 patches.enter_context(
                     mock.patch.object(owner, name, timed(stage, getattr(owner, name)))
                 )
-        scheduler.engine.steps = 0
+        scheduler.decoder.steps = 0
         outcomes = timed("all", chain.simulate)(ebn0_db, 0, FRAMES)
     shares = [spent[stage] / spent["all"] for stage in STAGES]
     return [
         *shares,
         1 - sum(shares),
-        outcomes.decoder_iterations.sum() / (LANES * scheduler.engine.steps),
+        outcomes.decoder_iterations.sum() / (LANES * scheduler.decoder.steps),
     ]
 
 

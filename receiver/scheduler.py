@@ -1,4 +1,4 @@
-"""The loop between a phase module and the decoder. It knows no phase algorithm.
+"""The loop between a phase module, the demapper and a decoder. It knows only their messages.
 
 Frames need different numbers of passes. So each lane carries its own frame, and takes the next one
 as soon as it is done.
@@ -9,7 +9,6 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..channels.constellations import bit_axes
 from ..channels.link import Layout
@@ -18,142 +17,163 @@ from ..codes import Code
 from ..core.denormals import denormals_flushed
 from ..core.lanes import Floats, block_count, buffer
 from ..core.vector import LANES
-from .decoder.decoder import Engine
+from .decoder.decoder import Decoder, bind
 from .decoder.graph import FREE, Record, make_record
+from .decoder.node import Node
+from .decoder.plugin import PlugInNode
 from .demapper import Demapper, damp
 from .filters.sensor import make_sensor
 from .frequency import FrequencyBank
-from .phase.base import Block, Context, Sweep, VectorModule
-from .phase.known import Known, likelihoods_at
+from .phase.base import Block, Context, Sweep
+from .phase.known import likelihoods_at
 from .phase.plugin import sweep_plugin
-from .receiver import Receiver
-from .trays import make_tray, refill, seed_pass
+from .stage import Stage
+from .trays import keep_phase, make_tray, refill, seed_pass, turn, turn_table
 
 # Given a block's number, writes its samples (symbols, 2, LANES) and, for the genie, its true phase
 # (symbols, LANES). Returns a seed for each of its frames.
 Source: TypeAlias = Callable[[int, Floats, Floats], Seeds]
-# Called after each pass of the module with the frame in each lane (or FREE), the block, whose
-# `phase` holds the estimates, and the frequency offsets that were taken out of its samples.
-Watcher: TypeAlias = Callable[[NDArray[np.int64], Block, Floats], None]
-
-
-def needs_bank(receiver: Receiver, context: Context) -> bool:
-    module = receiver.phase
-    if context.max_offset == 0 or isinstance(module, Known):
-        return False
-    return not (isinstance(module, VectorModule) and module.follows_offset())
+# Called after each pass of the module with the block, whose `phase` holds the estimates, and the
+# frequency offsets that were taken out of its samples.
+Watcher: TypeAlias = Callable[[Block, Floats], None]
 
 
 class Scheduler:
-    """A receiver at one noise level, with working memory for one thread."""
+    """One stage at one noise level, with working memory for one thread."""
 
-    def __init__(self, receiver: Receiver, code: Code, frame: Layout, context: Context) -> None:
-        self._receiver, self._frame, self._n = receiver, frame, code.n
+    def __init__(self, stage: Stage, code: Code, frame: Layout, context: Context) -> None:
+        self._stage, self._n = stage, code.n
         symbols, size = len(frame.pilots), len(frame.alphabet)
-        self._genie = isinstance(receiver.phase, Known)
-        self._axes = bit_axes(frame.points) if self._genie else None
-        self._bank = FrequencyBank(context, symbols) if needs_bank(receiver, context) else None
-        self._context = dataclasses.replace(context, max_offset=0.0) if self._bank else context
-        self.engine = Engine(receiver._decoder(), code)
+        self._axes = bit_axes(frame.points) if stage.is_genie else None
+        self._bank = FrequencyBank(context, symbols) if stage.searches(context) else None
+        self._context = stage.module_context(context)
+        self.decoder: Node = (
+            bind(stage.decoder, code)
+            if isinstance(stage.decoder, Decoder)
+            else PlugInNode(stage.decoder, code)
+        )
         self._demapper = Demapper(frame, code.sent_positions.astype(np.uint32))
         self._unsent = np.setdiff1d(np.arange(code.n), code.sent_positions)
+        self._unturn = None if frame.turns is None else turn_table(frame.turns.conj())
         self._queue = buffer(0, code.n)
         self._waiting = make_tray(symbols, with_phase=True)
-        self._active = make_tray(symbols, with_phase=self._genie)
-        self._first_priors = self._demapper.new_priors()
+        self._active = make_tray(symbols, with_phase=stage.is_genie)
         self._block = Block(
             samples=self._active.samples,
             priors=self._demapper.new_priors(),
             seeds=np.zeros(LANES, dtype=np.uint64),
             likelihoods=buffer(symbols, size),
         )
+        self._first_priors = self._demapper.new_priors() if self._bank else buffer(0, 0)
         self._extrinsic = buffer(code.n)
         self._extrinsic[:] = 1
-        self._undamped = buffer(code.n) if receiver.damping else self._extrinsic
+        self._undamped = buffer(code.n) if stage.damping else self._extrinsic
         self._sweep = self._prepare_module()
 
     @property
-    def has_feedback(self) -> bool:
-        """False if the decoder's output cannot change its input, so that one pass is enough."""
-        return self._axes is None
+    def sweeps_once(self) -> bool:
+        """Whether the decoder's output cannot change the module's, so that one pass is enough."""
+        return self._axes is not None or self._stage.ignores_priors
 
     def batch_frames(self) -> int:
         """The most frames to give to one call of `run`."""
-        rounds = self._receiver.global_iterations
-        return self.engine.batch_frames(rounds, queued=not self.has_feedback)
+        return self.decoder.batch_frames(self._stage.rounds, queued=self._axes is not None)
 
-    def run(self, source: Source, frames: int, watcher: Watcher | None = None) -> Record:
-        """Receive `frames` frames. A round of the record is a global iteration."""
-        receiver = self._receiver
-        record = make_record(
-            frames, self._n, receiver.global_iterations, receiver.decoder_iterations
-        )
-        self.engine.state.frames[:] = FREE
+    def run(
+        self,
+        source: Source,
+        frames: int,
+        phase: Floats | None = None,
+        watcher: Watcher | None = None,
+    ) -> Record:
+        """Receive `frames` frames. A round of the record is a global iteration.
+
+        With `phase` (frames, symbols), that gets the module's last estimates, unwrapped, and the
+        record gets posterior LLRs.
+        """
+        stage = self._stage
+        record = make_record(frames, self._n, stage.rounds, stage.period, soft=phase is not None)
+        self.decoder.frames[:] = FREE
         with denormals_flushed():
-            if self.has_feedback or watcher:
-                self._iterate(source, record, watcher)
+            if self._axes is None or watcher:
+                self._iterate(source, record, phase, watcher)
             else:
-                self._stream(source, record)
+                self._stream(source, record, phase)
+        self.decoder.to_llr(record.posteriors)
         return record
 
-    def _stream(self, source: Source, record: Record) -> None:
+    def _stream(self, source: Source, record: Record, phase: Floats | None) -> None:
         """Demap every frame once. The decoder then refills its lanes after any iteration."""
         assert self._axes is not None
-        blocks = block_count(len(record.valid))
+        blocks, waiting = block_count(len(record.valid)), self._waiting
         if len(self._queue) < blocks:
             self._queue = buffer(blocks, self._n)
         for number, llr in enumerate(self._queue[:blocks]):
             self._fetch(source, number)
             llr[self._unsent] = 0
-            samples, phase = self._waiting.samples, self._waiting.true_phase
             self._demapper.demap_coherently(
-                self._axes, self._context.noise_variance, samples, phase, llr
+                self._axes, self._context.noise_variance, waiting.samples, waiting.true_phase, llr
             )
-        self.engine.drain(self._queue[:blocks], record)
+            if phase is not None:
+                frames = np.arange(number * LANES, (number + 1) * LANES)
+                frames[frames >= len(phase)] = FREE
+                keep_phase(waiting.true_phase, waiting.offsets, frames, phase)
+        self.decoder.drain(self._queue[:blocks], record)
 
-    def _iterate(self, source: Source, record: Record, watcher: Watcher | None) -> None:
-        state, demapper, extrinsic = self.engine.state, self._demapper, self._extrinsic
-        active, count, taken, fetched = self._active, len(record.valid), 0, 0
-        block = dataclasses.replace(
-            self._block, phase=buffer(len(active.samples) if watcher else 0)
-        )
+    def _iterate(
+        self, source: Source, record: Record, phase: Floats | None, watcher: Watcher | None
+    ) -> None:
+        decoder, demapper, extrinsic = self.decoder, self._demapper, self._extrinsic
+        stage, active, count, taken, fetched = self._stage, self._active, len(record.valid), 0, 0
+        estimating = phase is not None or watcher is not None
+        block = dataclasses.replace(self._block, phase=buffer(len(active.samples) * estimating))
         while True:
             fresh, room = 0, True
             while room and taken < count:
                 if taken == fetched * LANES:
                     self._fetch(source, fetched)
                     fetched += 1
-                filled, taken, room = refill(self._waiting, active, state.frames, taken, count)
+                filled, taken, room = refill(self._waiting, active, decoder.frames, taken, count)
                 fresh |= filled
-            if not seed_pass(active, state.frames, record.iterations, block.seeds):
+            if not seed_pass(active, decoder.frames, record.iterations, block.seeds):
                 return
 
             demapper.update_priors(extrinsic, fresh, block.priors)
-            if self._bank:
+            if self._bank and not stage.ignores_priors:
                 active.offsets[:] += self._bank.narrow(block.samples, block.priors)
-            self._sweep(block)
+            if fresh or not (stage.ignores_priors or stage.is_genie):
+                self._sweep(block)
             if watcher:
-                watcher(state.frames, block, active.offsets)
-            demapper.demap(block.likelihoods, block.priors, extrinsic, state.channel)
+                watcher(block, active.offsets)
+            demapper.demap(block.likelihoods, block.priors, extrinsic, decoder.channel)
             if len(self._unsent):
-                state.channel[self._unsent] = 1
-            self.engine.resume(record, fresh, self._undamped)
-            if self._receiver.damping:
-                damp(self._receiver.damping, self._undamped, extrinsic)
+                decoder.channel[self._unsent] = 1
+            before = decoder.frames.copy()
+            decoder.resume(record, fresh, self._undamped)
+            if stage.damping:
+                damp(stage.damping, self._undamped, extrinsic)
+            if phase is not None:
+                finished = np.where(decoder.frames == FREE, before, FREE)
+                keep_phase(block.phase, active.offsets, finished, phase)
 
     def _fetch(self, source: Source, number: int) -> None:
         """Load the next block of frames to wait for lanes."""
         waiting = self._waiting
         waiting.seeds[:] = source(number, waiting.samples, waiting.true_phase)
+        if self._unturn is not None:
+            turn(self._unturn, waiting.samples)
         if self._bank:
             waiting.offsets[:] = self._bank.acquire(waiting.samples, self._first_priors)
+            if self._stage.ignores_priors:
+                waiting.offsets[:] += self._bank.narrow(waiting.samples, self._first_priors)
 
     def _prepare_module(self) -> Sweep:
-        module, context, frames = self._receiver.phase, self._context, self.engine.state.frames
-        if self._genie:
+        module, context, frames = self._stage.module, self._context, self.decoder.frames
+        if self._stage.is_genie:
             return _genie(context, self._active.true_phase)
-        if isinstance(module, VectorModule) and _keeps_its_kernel(module):
-            return module._prepare(context, len(self._frame.pilots))
+        if self._stage.is_built_in:
+            sweep: Sweep = module._prepare(context, len(self._active.samples))
+            return sweep
         return lambda block: sweep_plugin(module, context, block, np.flatnonzero(frames != FREE))
 
 
@@ -166,8 +186,3 @@ def _genie(context: Context, true_phase: Floats) -> Sweep:
             block.phase[:] = true_phase
 
     return sweep
-
-
-def _keeps_its_kernel(module: VectorModule) -> bool:
-    """False for a user's subclass of a built-in module that has a `likelihoods` of its own."""
-    return type(module).likelihoods is VectorModule.likelihoods

@@ -9,7 +9,19 @@ from ..channels.seeds import Seeds
 from ..core.jit import kernel, step
 from ..core.lanes import Floats, buffer
 from ..core.random import mix
-from ..core.vector import LANES, Mask, Words, after, permute, select, splat_word, unpack, vectors
+from ..core.vector import (
+    LANES,
+    Mask,
+    Words,
+    after,
+    fma,
+    permute,
+    select,
+    splat_word,
+    unpack,
+    vectors,
+)
+from ..core.vmath import TWO_PI
 from .decoder.graph import FREE
 
 
@@ -68,3 +80,29 @@ def seed_pass(
         if frames[lane] != FREE:
             seeds[lane], busy = mix(active.seeds[lane], iterations[frames[lane]]), True
     return busy
+
+
+def turn_table(turns: NDArray[np.complex128]) -> Floats:
+    return np.stack([turns.real, turns.imag], axis=1).astype(np.float32)
+
+
+@kernel
+def turn(turns: Floats, sample_lanes: Floats) -> None:
+    """Multiply each symbol by its entry of a `turn_table`, as a scrambler does."""
+    samples = vectors(sample_lanes)
+    for k in range(len(samples)):
+        re, im, cos, sin = samples[k, 0], samples[k, 1], turns[k, 0], turns[k, 1]
+        samples[k, 0], samples[k, 1] = fma(re, cos, -im * sin), fma(re, sin, im * cos)
+
+
+@kernel
+def keep_phase(lanes: Floats, offsets: Floats, frames: NDArray[np.int64], phase: Floats) -> None:
+    """Unwrap the lanes that name a frame into its row of `phase`, with their offsets put back."""
+    for lane in range(LANES):
+        if frames[lane] != FREE:
+            row, turns, slope = phase[frames[lane]], 0, np.float64(offsets[lane])
+            row[0] = lanes[0, lane]
+            for k in range(1, len(lanes)):
+                move = lanes[k, lane] - lanes[k - 1, lane]
+                turns += (move < -TWO_PI / 2) - (move > TWO_PI / 2)
+                row[k] = lanes[k, lane] + turns * TWO_PI + slope * k

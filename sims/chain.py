@@ -1,43 +1,45 @@
 """The whole chain for one curve: random data, encoder, link, channel, receiver, error count."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..channels.channel import Awgn, Channel
+from ..channels.channel import Channel
 from ..channels.link import Link, layout
-from ..channels.seeds import Seeds, Stream, frame_seeds
-from ..channels.source import Mapper, random_bits
+from ..channels.plugin import as_channel
 from ..codes import Code
 from ..core.jit import kernel
 from ..core.lanes import Floats, Indices, Sliced, bit_frames, buffer
-from ..core.random import derive
+from ..core.revisions import Revision
 from ..core.vector import LANES, select, splat_word, unpack, vectors
+from ..receiver import appraisal
+from ..receiver.cascade import Cascade
 from ..receiver.decoder.graph import Record
 from ..receiver.operations import Operations
-from ..receiver.phase.base import Block, Context, VectorModule
-from ..receiver.phase.known import Known
+from ..receiver.phase.base import Block, Context, check_module
 from ..receiver.phase.trellis import phase_posterior
-from ..receiver.receiver import Receiver
-from ..receiver.scheduler import Scheduler, Source, Watcher
+from ..receiver.receiver import Receiver, stages
+from .transmitter import Transmitter
 
 
 @dataclass(frozen=True, eq=False)
 class Outcomes:
-    """What became of each of a run of frames."""
+    """What became of each of a run of frames. The counts include its fallbacks."""
 
     bit_errors: NDArray[np.int64]  # (frames, global iterations); the last count repeats
-    valid: NDArray[np.bool_]  # the syndrome is zero
+    valid: NDArray[np.bool_]  # the receiver takes the frame for right
     passes: NDArray[np.int64]  # global iterations begun
     phase_passes: NDArray[np.int64]  # passes of the module; one, where feedback changes nothing
     decoder_iterations: NDArray[np.int64]
+    sums: dict[str, NDArray[np.int64]] = field(default_factory=dict)  # counts that only some have
 
 
 @dataclass(frozen=True, eq=False)
 class Replay:
-    """One frame, pass by pass. Angles are in radians.
+    """One frame, pass by pass, and on through its fallbacks. Angles are in radians.
 
     Attributes:
         true_phase: (symbols,).
@@ -47,6 +49,7 @@ class Replay:
             from a fine trellis that is given the priors that the module had.
         wrong_bits: (passes, symbols), the wrong code bits in each symbol after the decoder.
         bit_errors: (passes,), the wrong information bits.
+        attempts: (passes,), 0 for the receiver's own passes, and i for those of fallback i.
     """
 
     true_phase: NDArray[np.float32]
@@ -55,6 +58,7 @@ class Replay:
     posteriors: NDArray[np.float32]
     wrong_bits: NDArray[np.int64]
     bit_errors: NDArray[np.int64]
+    attempts: NDArray[np.int64]
 
 
 class Chain:
@@ -63,15 +67,15 @@ class Chain:
     def __init__(
         self, code: Code, link: Link, channel: Channel, receiver: Receiver, seed: int
     ) -> None:
-        self.code, self.link, self.channel, self.receiver = code, link, channel, receiver
-        self.seed = seed
+        self.code, self.link, self.channel = code, link, as_channel(channel)
+        self.receiver, self.seed, self._stages = receiver, seed, stages(receiver)
         self._frame = layout(link, len(code.sent_positions))
-        self.symbols = len(self._frame.pilots)
+        self.symbols, self.information_bits = len(self._frame.pilots), code.information_bits
         self.edges = int(np.sum(~np.isin(code.h.indices, code.shortened)))
-        context = self._context(0.0)
-        if isinstance(receiver.phase, VectorModule):
-            receiver.phase.check(context)
-        self._ready: tuple[float, Scheduler] | None = None
+        self.esn0_offset_db = -10 * math.log10(self._noise_variance(0.0))
+        for stage, context in zip(self._stages, self._contexts(0.0), strict=True):
+            check_module(stage.module, context)
+        self._ready: tuple[float, Cascade] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_ready": None}
@@ -79,110 +83,131 @@ class Chain:
     @property
     def warnings(self) -> list[str]:
         """What a user should know before trusting the curve."""
-        if isinstance(self.receiver.phase, Known) or self._frame.pilots.any():
-            return []
-        cause = "the module assumes it" if isinstance(self.channel, Awgn) else "it is"
-        return [
-            f"the link has no pilots, and {cause} unknown at what phase a frame starts, so the"
-            " receiver cannot resolve the constellation's phase ambiguity and most frames will"
-            " fail; set pilot_period under [link]"
-        ]
+        return appraisal.link_warnings(self._stages[0], self._frame, self.channel)
+
+    def warnings_at(self, ebn0_db: float) -> list[str]:
+        """The same for one point."""
+        return appraisal.warnings(self._stages[0], self._contexts(ebn0_db)[0])
+
+    def revisions(self) -> dict[str, Revision]:
+        """The parts whose numbers, with these settings, are not those of the first release."""
+        return appraisal.revisions(self._stages, self._contexts(0.0), self.code, self.channel)
+
+    def facts(self, ebn0_db: float) -> dict[str, float]:
+        """What a point's record shows beside its counts."""
+        contexts = self._contexts(ebn0_db)
+        facts = {"esn0_db": round(ebn0_db + self.esn0_offset_db, 6)}
+        if not self._stages[0].is_genie:
+            facts["assumed_sigma_deg"] = round(math.degrees(contexts[0].sigma), 9)
+            facts["assumed_frequency_offset"] = round(contexts[0].max_offset / math.tau, 12)
+        return facts | {"memory_bits": appraisal.memory_bits(self._stages, contexts, self.code)}
+
+    def operations(self, ebn0_db: float) -> tuple[Operations | None, Operations | None]:
+        """The module's work per symbol and pass, and the decoder's per edge and iteration."""
+        return appraisal.operations(self._stages[0], self._contexts(ebn0_db)[0])
 
     def simulate(self, ebn0_db: float, first: int, count: int) -> Outcomes:
         """Frames `first` to `first + count - 1`. How they are split over calls changes nothing."""
-        scheduler = self.scheduler(ebn0_db)
-        size, parts = scheduler.batch_frames(), []
-        for start in range(first, first + count, size):
-            codewords, record = self._run(ebn0_db, start, min(size, first + count - start))
-            parts.append((self._errors(codewords, record), record.valid, record.iterations))
-        errors, valid, iterations = (np.concatenate(part) for part in zip(*parts, strict=True))
-        passes = -(-iterations // self.receiver.decoder_iterations)
-        phase_passes = passes if scheduler.has_feedback else np.ones_like(passes)
-        return Outcomes(errors, valid, passes, phase_passes, iterations)
+        cascade, sender = self.cascade(ebn0_db), self._transmitter(ebn0_db, first)
+        columns = np.cumsum([0, *(stage.rounds for stage in self._stages)])
+        errors, inner = np.zeros((count, columns[-1]), np.int64), np.zeros(count, np.int64)
+        valid = np.zeros(count, bool)
+        passes, sweeps, iterations = np.zeros((3, len(self._stages), count), np.int64)
+        for number, (frames, record, phase_passes, _) in cascade.run(sender.send, count):
+            passes[number, frames], sweeps[number, frames] = record.rounds(), phase_passes
+            iterations[number, frames], valid[frames] = record.iterations, record.valid
+            wrong, before_outer = self._errors(sender.codewords, record)
+            if number == 0:
+                errors[frames, : columns[1]], errors[frames, columns[1] :] = wrong, wrong[:, -1:]
+                inner[frames] = before_outer
+            for i in np.flatnonzero(record.valid if number else []):  # else the first guess stands
+                errors[frames[i], columns[number] + record.rounds()[i] - 1 :] = wrong[i, -1]
+                inner[frames[i]] = before_outer[i]
+        sizes = self.symbols, self.edges
+        sums = appraisal.work(self._stages, cascade.contexts, *sizes, sweeps, iterations)
+        if len(self._stages) > 1:
+            sums["retries"] = np.count_nonzero(passes[1:], axis=0)
+        if self.code.outer is not None:
+            valid = inner <= self.code.outer.t
+            sums |= {"ldpc_frame_errors": np.minimum(inner, 1), "ldpc_bit_errors": inner}
+        totals = passes.sum(axis=0), sweeps.sum(axis=0), iterations.sum(axis=0)
+        return Outcomes(errors, valid, *totals, sums)
 
     def replay(self, ebn0_db: float, frame: int) -> Replay:
         """One frame again, exactly as `simulate` met it, with its insides."""
-        context, estimates, posteriors = self._context(ebn0_db), [], []
+        cascade, sender = self.cascade(ebn0_db), self._transmitter(ebn0_db, frame)
+        context = self._stages[0].fitted(self._frame, self.channel, self._noise_variance(ebn0_db))
+        estimates, posteriors = [], []
 
-        def watch(frames: NDArray[np.int64], block: Block, offsets: Floats) -> None:
+        def watch(block: Block, offsets: Floats) -> None:
             ramp = offsets[0] * np.arange(self.symbols)
             estimates.append(np.angle(np.exp(1j * (block.phase[:, 0] + ramp))).astype(np.float32))
             posteriors.append(phase_posterior(block, context, ramp))
 
-        codewords, record = self._run(ebn0_db, frame, 1, watch)
-        phase, passes = buffer(self.symbols), len(estimates)
-        self._source(ebn0_db, frame, 1)[1](0, buffer(self.symbols, 2), phase)
-        wrong = bit_frames(record.decisions[:passes, 0] ^ codewords)[::LANES]
-        wrong_bits = np.zeros((passes, self.symbols), dtype=np.int64)
+        wrong, errors, attempts = [], [], []
+        for number, (_, record, *_) in cascade.run(sender.send, 1, watcher=watch):
+            passes = int(record.rounds()[0])
+            wrong.append(bit_frames(record.decisions[:passes, 0] ^ sender.codewords)[::LANES])
+            errors.append(self._errors(sender.codewords, record)[0][0, :passes])
+            attempts += [number] * passes
+        phase = buffer(self.symbols)
+        sender.send(np.arange(1))(0, buffer(self.symbols, 2), phase)
+        wrong_bits = np.zeros((len(attempts), self.symbols), dtype=np.int64)
         columns = self.code.sent_positions[self._frame.bit_order]
-        wrong_bits[:, self._frame.data_symbols] = wrong[:, columns].sum(axis=-1)
+        wrong_bits[:, self._frame.data_symbols] = np.concatenate(wrong)[:, columns].sum(axis=-1)
         return Replay(
             true_phase=phase[:, 0].copy(),
             pilots=self._frame.pilots,
             estimates=np.array(estimates),
             posteriors=np.array(posteriors),
             wrong_bits=wrong_bits,
-            bit_errors=self._errors(codewords, record)[0, :passes],
+            bit_errors=np.concatenate(errors),
+            attempts=np.array(attempts),
         )
 
-    def operations(self, ebn0_db: float) -> tuple[Operations | None, Operations]:
-        """The module's work per symbol and pass, and the decoder's per edge and iteration."""
-        count = getattr(self.receiver.phase, "operations", None)
-        return count and count(self._context(ebn0_db)), self.receiver._decoder().operations()
-
-    def scheduler(self, ebn0_db: float) -> Scheduler:
+    def cascade(self, ebn0_db: float) -> Cascade:
         """The receiver, ready for this Eb/N0. Only the last one is kept, to bound memory."""
         if self._ready is None or self._ready[0] != ebn0_db:
-            self._ready = None
-            scheduler = Scheduler(self.receiver, self.code, self._frame, self._context(ebn0_db))
-            self._ready = ebn0_db, scheduler
+            parts = self._stages, self.code, self._frame, self.channel
+            self._ready = ebn0_db, Cascade(*parts, self._noise_variance(ebn0_db))
         return self._ready[1]
 
     def _noise_variance(self, ebn0_db: float) -> float:
-        return self.link.noise_variance(ebn0_db, k=self.code.k, bits=len(self.code.sent_positions))
+        bits = len(self.code.sent_positions)
+        return self.link.noise_variance(ebn0_db, k=self.information_bits, bits=bits)
 
-    def _context(self, ebn0_db: float) -> Context:
-        return self.receiver._context(self._frame, self.channel, self._noise_variance(ebn0_db))
+    def _contexts(self, ebn0_db: float) -> list[Context]:
+        noise_variance = self._noise_variance(ebn0_db)
+        return [stage.context(self._frame, self.channel, noise_variance) for stage in self._stages]
 
-    def _source(self, ebn0_db: float, first: int, count: int) -> tuple[Sliced, Source]:
-        """The frames' codewords (blocks, n), and the source of their samples."""
-        seeds, noise_variance = frame_seeds(self.seed, first, count), self._noise_variance(ebn0_db)
-        codewords = _encode(self.code, random_bits(seeds, self.code.k))
-        mapper = Mapper(self._frame, self.code.sent_positions.astype(np.uint32))
+    def _transmitter(self, ebn0_db: float, first: int) -> Transmitter:
+        noise_variance = self._noise_variance(ebn0_db)
+        return Transmitter(self.code, self._frame, self.channel, noise_variance, self.seed, first)
 
-        def source(number: int, samples: Floats, phase: Floats) -> Seeds:
-            mapper.map(codewords[number], samples)
-            self.channel.disturb(seeds[number], noise_variance, samples, phase)
-            return derive(seeds[number], Stream.RECEIVER)
+    def _errors(
+        self, codewords: Sliced, record: Record
+    ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """Wrong information bits (frames, global iterations), and the LDPC code's at the end.
 
-        return codewords, source
-
-    def _run(
-        self, ebn0_db: float, first: int, count: int, watcher: Watcher | None = None
-    ) -> tuple[Sliced, Record]:
-        codewords, source = self._source(ebn0_db, first, count)
-        return codewords, self.scheduler(ebn0_db).run(source, count, watcher)
-
-    def _errors(self, codewords: Sliced, record: Record) -> NDArray[np.int64]:
-        """Wrong information bits (frames, global iterations)."""
-        rounds = np.zeros(len(codewords) * LANES, dtype=np.int64)
-        rounds[: len(record.valid)] = record.rounds()
-        counts = buffer(*record.decisions.shape[:2], dtype=np.uint32)
-        positions = self.code.message_positions.astype(np.uint32)
-        _count(
-            record.decisions, codewords, positions, rounds.reshape(-1, LANES).max(axis=1), counts
-        )
-        frames = np.arange(len(record.valid))[:, None]
-        latest = np.minimum(np.arange(len(counts)), rounds[frames] - 1)
-        return counts.reshape(len(counts), -1)[latest, frames].astype(np.int64)
+        An outer code is taken to correct a frame with at most t wrong bits, and to leave any other.
+        """
+        positions, outer = self.code.message_positions, self.code.outer
+        wrong = _differences(codewords, record, positions[: self.information_bits])
+        if outer is None:
+            return wrong, wrong[:, -1]
+        inner = wrong + _differences(codewords, record, positions[outer.k :])
+        return np.where(inner > outer.t, wrong, 0), inner[:, -1]
 
 
-def _encode(code: Code, messages: Sliced) -> Sliced:
-    """(blocks, k) to (blocks, n). The encoder takes four blocks in each 64-bit word."""
-    words = np.zeros((code.k, -(-len(messages) // 4) * 4), dtype=np.uint16)
-    words[:, : len(messages)] = messages.T
-    encoded = code.encode_sliced(words.view(np.uint64)).view(np.uint16)
-    return np.ascontiguousarray(encoded.T[: len(messages)])
+def _differences(codewords: Sliced, record: Record, positions: NDArray[Any]) -> NDArray[np.int64]:
+    rounds = np.zeros(len(codewords) * LANES, dtype=np.int64)
+    rounds[: len(record.valid)] = record.rounds()
+    counts = buffer(*record.decisions.shape[:2], dtype=np.uint32)
+    deepest = rounds.reshape(-1, LANES).max(axis=1)
+    _count(record.decisions, codewords, positions.astype(np.uint32), deepest, counts)
+    frames = np.arange(len(record.valid))[:, None]
+    latest = np.minimum(np.arange(len(counts)), rounds[frames] - 1)
+    return counts.reshape(len(counts), -1)[latest, frames].astype(np.int64)
 
 
 @kernel

@@ -2,7 +2,6 @@
 
 import os
 import warnings
-from collections.abc import Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
@@ -11,26 +10,18 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ...channels.link import Layout, layout
-from ...channels.seeds import Seeds, Stream, frame_seeds
 from ...core.errors import InputError, located
-from ...core.lanes import Floats, padded, to_lanes
-from ...core.random import derive
 from ...core.vector import LANES
-from ...receiver.decoder.graph import FREE
-from ...receiver.phase.base import Block
-from ...receiver.scheduler import Scheduler, Source
+from ...receiver.levels import Reals
+from ...receiver.receiver import stages
+from ...receiver.reception import Reception
 from ...receiver.tracking.base import checked_samples
 from ..experiments.model import Setup
 from ..samples import read_samples
 from . import choosing
 from .bits import Bits
-from .levels import Levels, Reals, estimate_levels
 
-_STEP_DB = 0.5  # frames whose Es/N0 rounds to the same step share a receiver
-_RETRIES_DB = (0.0, 1.0, -1.0)  # about one frame's standard error where decoding starts to work
 _BATCH_SYMBOLS = 2**22
-_LARGEST = 1e4  # of a sample over the amplitude; float32 must hold its square
-_MISMATCH = 30.0  # a given amplitude that is this many times off a frame's own is not of it
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,26 +107,26 @@ def decode_frames(
     *,
     with_phase: bool,
 ) -> Decoded:
-    frame, code = _layout(setup), setup.code
-    levels, heard = _levels(rows, frame, amplitude, noise_variance)
-    result = Decoded(
-        bits=np.zeros((len(rows), code.k), dtype=np.uint8),
-        valid=np.zeros(len(rows), dtype=bool),
-        phase=np.full(rows.shape if with_phase else (0, 0), np.nan, dtype=np.float32),
-        amplitude=levels.amplitude,
-        noise_variance=np.where(heard, levels.noise_variance, np.nan),
-        passes=np.zeros(len(rows), dtype=np.int64),
-    )
-    seeds = derive(frame_seeds(setup.seed, 0, len(rows)).ravel(), Stream.RECEIVER)
-    attempts = levels.noise_variance[None]
-    if noise_variance is None:
-        attempts = _attempts(levels.noise_variance, code.k, frame)
-    for attempt, noises in enumerate(attempts):
-        gains = levels.at_noise(noises).amplitude if amplitude is None else levels.amplitude
-        pending = heard & ~result.valid & (noises != attempts[:attempt]).all(axis=0)
-        for scheduler, chosen in _batches(setup, noises, pending):
-            source = _source(rows, gains, seeds, chosen)
-            _receive(scheduler, source, code.message_positions, chosen, result)
+    if noise_variance is not None and not 1e-6 <= noise_variance <= 100:
+        raise InputError(
+            "the noise variance, which is noise power over signal power, must be from 1e-6 to 100,"
+            f" not {noise_variance:g}"
+        )
+    reception = Reception(stages(setup.receiver), setup.code, setup.link, setup.channel)
+    size, parts = max(_BATCH_SYMBOLS // rows.shape[1], 2 * LANES), []
+    for first in range(0, len(rows), size):
+        got = reception.receive(
+            rows[first : first + size],
+            amplitude,
+            noise_variance,
+            seed=setup.seed,
+            first_frame=first,
+        )
+        phase = got.phase if with_phase else np.empty((0, 0), np.float32)
+        parts.append((got.message, got.valid, phase, got.amplitude, got.noise_variance, got.passes))
+    result = Decoded(*map(np.concatenate, zip(*parts, strict=True)))
+    if not result.passes.any():
+        raise InputError("the capture is silent: nearly all its samples are zero")
     return result
 
 
@@ -159,97 +150,3 @@ def _framed(signal: NDArray[Any], frame: Layout) -> NDArray[Any]:
             f" {frames} whole frames; {fix}, with one sample per symbol from a frame's first"
         )
     return signal.reshape(frames, symbols)
-
-
-def _levels(
-    rows: NDArray[Any], frame: Layout, amplitude: float | None, noise_variance: float | None
-) -> tuple[Levels, NDArray[np.bool_]]:
-    """The levels, given or estimated, and which frames hold a signal.
-
-    The others must not reach the decoder: with no evidence it returns zeros, a valid codeword.
-    """
-    if amplitude is not None and not 1e-30 <= amplitude <= 1e30:
-        raise InputError(f"the amplitude must be from 1e-30 to 1e30, not {amplitude:g}")
-    if noise_variance is not None and not 1e-6 <= noise_variance <= 100:
-        raise InputError(
-            "the noise variance, which is noise power over signal power, must be from 1e-6 to 100,"
-            f" not {noise_variance:g}"
-        )
-    levels = estimate_levels(rows, frame)
-    heard = levels.amplitude > 1e-36
-    if not heard.any():
-        raise InputError("the capture is silent: nearly all its samples are zero")
-    if noise_variance is not None:
-        levels = levels.at_noise(np.full(len(rows), float(noise_variance)))
-    if amplitude is None:
-        return levels, heard
-    ratio = levels.amplitude / amplitude
-    plausible = (ratio > 1 / _MISMATCH) & (ratio < _MISMATCH)
-    if not plausible.any():
-        raise InputError(
-            f"the amplitude is given as {amplitude:g}, and the samples show about"
-            f" {np.median(levels.amplitude[heard]):.3g}; give it in their units, or leave it out"
-        )
-    noise = levels.noise_variance * (ratio**2 if noise_variance is None else 1)
-    return Levels(np.full(len(rows), float(amplitude)), noise), plausible
-
-
-def _attempts(estimates: Reals, k: int, frame: Layout) -> Reals:
-    """The N0 to assume (attempts, frames): the estimate and, should that fail, a step each way."""
-    # A frame beyond Shannon's bound is lost whatever is assumed, so take the estimate to be wrong.
-    bound = -10 * np.log10(2 ** (k / len(frame.data_symbols)) - 1)
-    own = np.minimum(10 * np.log10(estimates.clip(1e-6)), bound)
-    decibels = np.minimum(own + np.array(_RETRIES_DB)[:, None], bound)
-    return np.asarray(10 ** (np.floor(decibels / _STEP_DB + 0.51) * _STEP_DB / 10))
-
-
-def _batches(
-    setup: Setup, noises: Reals, pending: NDArray[np.bool_]
-) -> Iterator[tuple[Scheduler, NDArray[np.intp]]]:
-    """The pending frames, in batches that assume one N0, each with the receiver for it."""
-    frame = _layout(setup)
-    for noise in np.unique(noises[pending]):
-        context = setup.receiver._context(frame, setup.channel, float(noise))
-        scheduler = Scheduler(setup.receiver, setup.code, frame, context)
-        alike, size = np.flatnonzero(pending & (noises == noise)), scheduler.batch_frames()
-        size = min(size, max(_BATCH_SYMBOLS // len(frame.pilots), 2 * LANES))
-        for first in range(0, len(alike), size):
-            yield scheduler, alike[first : first + size]
-
-
-def _source(rows: NDArray[Any], gains: Reals, seeds: Seeds, chosen: NDArray[np.intp]) -> Source:
-    def source(number: int, samples: Floats, true_phase: Floats) -> Seeds:
-        own = chosen[number * LANES : (number + 1) * LANES]
-        scaled = (rows[own] / gains[own, None]).astype(complex, order="C")
-        samples[:] = to_lanes(scaled.view(float).clip(-_LARGEST, _LARGEST).view(complex))
-        return padded(seeds[own])
-
-    return source
-
-
-def _receive(
-    scheduler: Scheduler,
-    source: Source,
-    message_positions: NDArray[np.integer],
-    chosen: NDArray[np.intp],
-    result: Decoded,
-) -> None:
-    """Decode the `chosen` frames into `result`. A retry replaces the first try only if valid."""
-    symbols = result.phase.shape[1]
-    phase, slopes = np.empty((len(chosen), symbols), np.float32), np.zeros(len(chosen))
-
-    def watch(frames: NDArray[np.int64], block: Block, offsets: Floats) -> None:
-        lanes = np.flatnonzero(frames != FREE)
-        phase[frames[lanes]], slopes[frames[lanes]] = block.phase.T[lanes], offsets[lanes]
-
-    record = scheduler.run(source, len(chosen), watch if symbols else None)
-    rounds = record.rounds()
-    for index in np.flatnonzero(record.valid | (result.passes[chosen] == 0)):
-        number, lane = divmod(index, LANES)
-        words = record.decisions[rounds[index] - 1, number, message_positions]
-        result.bits[chosen[index]] = (words >> lane) & 1
-        if symbols:
-            ramp = slopes[index] * np.arange(symbols)
-            result.phase[chosen[index]] = np.unwrap(phase[index]) + ramp
-    result.valid[chosen] = record.valid
-    result.passes[chosen] += rounds

@@ -211,6 +211,6 @@ def test_sizes_are_checked_and_costs_grow_with_them(module, key):
         module(**{key: 0})
     long_frame = dataclasses.replace(QPSK, pilots=np.zeros(2**20, bool))
     with pytest.raises(InputError, match=f"lower {key}"):
-        module(**{key: 256})._check(long_frame)
+        module(**{key: 256}).check(long_frame)
     costs = [module(**{key: count}).operations(QPSK).arithmetic for count in (1, 2, 4)]
     assert Tikhonov().operations(QPSK).arithmetic < costs[0] < costs[1] < costs[2]

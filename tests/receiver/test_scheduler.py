@@ -90,9 +90,11 @@ def test_a_frames_outcome_does_not_depend_on_the_batch(phase, spread):
     whole = chain.simulate(2.5, 0, 200)
     parts = [chain.simulate(2.5, first, count) for first, count in [(0, 1), (1, 70), (71, 129)]]
     assert len(set(whole.passes)) > 2
-    for field in dataclasses.fields(whole):
+    for field in dataclasses.fields(whole)[:-1]:
         joined = np.concatenate([getattr(part, field.name) for part in parts])
         np.testing.assert_array_equal(joined, getattr(whole, field.name))
+    for key, values in whole.sums.items():
+        np.testing.assert_array_equal(np.concatenate([part.sums[key] for part in parts]), values)
     frame = int(whole.passes.argmax())
     np.testing.assert_array_equal(chain.replay(2.5, frame).bit_errors, whole.bit_errors[frame])
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ...channels.link import Layout
+from ..channels.link import Layout
 
 Reals: TypeAlias = NDArray[np.float64]
 

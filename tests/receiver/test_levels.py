@@ -4,7 +4,7 @@ from support.radio import gains
 
 from turbophase.channels import Link, Wiener
 from turbophase.channels.link import layout
-from turbophase.sims.captures.levels import estimate_levels
+from turbophase.receiver.levels import estimate_levels
 
 FRAMES, BITS = 200, 6000
 
