@@ -2,11 +2,14 @@
 
 import codecs
 import gzip
+import io
 import os
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
-from .errors import InputError
+from .errors import InputError, located
 
 MAX_BYTES = 2**29
 
@@ -33,33 +36,44 @@ def read_bytes(path: str | os.PathLike[str], limit: int = MAX_BYTES) -> bytes:
 
     A gzip stream may unpack to a quarter of that, so that a small file is never a large cost.
     """
-    too_large = InputError(f"{path}: the content is larger than the limit of {limit >> 20} MiB")
+    too_large = InputError(f"the content is larger than the limit of {limit >> 20} MiB")
+    with located(str(path)), readable(), Path(path).open("rb") as file:
+        size = os.fstat(file.fileno()).st_size
+        if size > limit:
+            raise too_large
+        data = file.read(size or limit + 1)
+        if len(data) > limit:  # a pipe has no size to check beforehand
+            raise too_large
+        return gunzip(data, limit // 4) if data.startswith(b"\x1f\x8b") else data
+
+
+def gunzip(data: bytes, limit: int) -> bytes:
+    """What a gzip stream unpacks to, if that is at most `limit` bytes."""
     try:
-        with Path(path).open("rb") as file:
-            if os.fstat(file.fileno()).st_size > limit:
-                raise too_large
-            if file.peek(2)[:2] != b"\x1f\x8b":
-                data = file.read(limit + 1)
-                if len(data) > limit:  # a pipe has no size to check beforehand
-                    raise too_large
-                return data
-            with gzip.GzipFile(fileobj=file) as stream:
-                size = 0
-                while chunk := stream.read(2**20):  # measure first, keeping nothing
-                    size += len(chunk)
-                    if size > limit // 4:
-                        raise InputError(
-                            f"{path}: this gzip stream unpacks to more than the limit of "
-                            f"{limit >> 22} MiB; if that is right, unpack it first"
-                        )
-                stream.seek(0)
-                return stream.read()
-    except FileNotFoundError:
-        raise InputError(f"{path}: there is no such file") from None
+        with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
+            size = 0
+            while chunk := stream.read(2**20):  # measure first, keeping nothing
+                size += len(chunk)
+                if size > limit:
+                    raise InputError(
+                        f"this gzip stream unpacks to more than the limit of {limit >> 20} MiB;"
+                        " if that is right, unpack it first"
+                    )
+            stream.seek(0)
+            return stream.read()
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise InputError(f"{path}: the gzip stream is damaged or cut short ({error})") from None
+        raise InputError(f"the gzip stream is damaged or cut short ({error})") from None
+
+
+@contextmanager
+def readable() -> Iterator[None]:
+    """Turn the system's refusal to read a file into an InputError."""
+    try:
+        yield
+    except FileNotFoundError:
+        raise InputError("there is no such file") from None
     except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror or error})") from None
+        raise InputError(f"cannot be read ({error.strerror or error})") from None
 
 
 def decode(data: bytes) -> str:

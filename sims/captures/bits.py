@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from ...core.errors import InputError, located
 from ...core.npy import parse_npy
-from ...core.text import MAX_BYTES, read_bytes, read_text
+from ...core.text import MAX_BYTES, read_bytes, read_text, readable
 
 Bits: TypeAlias = NDArray[np.uint8]
 
+_SURE = 64  # bytes, enough to tell their kind
 _SEPARATORS = r"\s,;\"'\[\]"
 # A bit as numpy.savetxt, MATLAB and spreadsheets write it, such as 1.000e+00.
 _DECIMAL = re.compile(r"(?<![\w.])([01])(?=[.eE])(?:\.0*)?(?:[eE][+-]?0+)?(?![\w.])")
@@ -26,7 +27,7 @@ def bits_format(path: Path) -> str:
     if suffix not in (".npy", ".txt", ".csv", ".bin"):
         raise InputError(
             f"{path}: the name of a file of bits must end in .npy, in .txt or .csv (zeros and"
-            " ones) or in .bin (eight bits to a byte)"
+            " ones) or in .bin (eight bits to a byte, or one)"
         )
     return suffix
 
@@ -59,7 +60,7 @@ def as_messages(bits: ArrayLike, k: int, *, pad: bool = False) -> Bits:
     if values.dtype.kind not in "biuf" or not ((values == 0) | (values == 1)).all():
         raise InputError("the bits must be zeros and ones; numpy.unpackbits turns bytes into those")
     if values.size not in values.shape and values.shape[1:] != (k,):
-        raise InputError(f"the bits have the shape {values.shape}; it must be (frames, {k})")
+        raise InputError(_wrong_shape(values.shape, k))
     missing = -values.size % k
     if missing and not pad:
         raise InputError(
@@ -85,21 +86,34 @@ def serialise_bits(path: Path, messages: Bits) -> bytes:
     return lines.tobytes()
 
 
+def _wrong_shape(shape: tuple[int, ...], k: int) -> str:
+    fix = ": the frames seem to be in columns, so transpose it" if shape[:1] == (k,) else ""
+    return f"the bits have the shape {shape}; it must be (frames, {k}){fix}"
+
+
 def _unpacked(path: Path, k: int) -> Bits:
     # Not `read_bytes`: a payload that is itself gzipped must be sent as it is.
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES // 8 + 1)
-    except FileNotFoundError:
-        raise InputError(f"{path}: there is no such file") from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror or error})") from None
+    with located(str(path)), readable(), path.open("rb") as file:
+        data = file.read(MAX_BYTES // 8 + 1)
     if len(data) > MAX_BYTES // 8:
         raise InputError(f"{path}: the file is larger than {MAX_BYTES >> 23} MiB; split it")
-    bits = np.unpackbits(np.frombuffer(data, np.uint8))
+    octets = np.frombuffer(data, np.uint8)
+    if _one_to_a_byte(octets, k):
+        return octets
+    if len(data) >= min(k, _SURE) >= 16 and not data.strip(b"01\r\n"):
+        with located(str(path)):
+            return _parsed(data.decode(), k)
+    bits = np.unpackbits(octets)
     whole = len(bits) // k * k
     only_filling = whole and len(bits) - whole < 8 and not bits[whole:].any()
     return bits[:whole] if only_filling else bits
+
+
+def _one_to_a_byte(octets: Bits, k: int) -> bool:
+    """As GNU Radio and `tofile` write bits. Packed ones would hardly ever look like this."""
+    if len(octets) < 16 or octets.max() != 1:
+        return False
+    return len(octets) % k == 0 or bool(len(octets) >= _SURE and octets.mean() > 0.1)
 
 
 def _parsed(text: str, k: int) -> Bits:
@@ -114,6 +128,8 @@ def _parsed(text: str, k: int) -> Bits:
     lines = [line.count("0") + line.count("1") for line in text.split("\n")]
     # Lines may be wrapped anyhow, but where most are frames, an odd one would shift the rest.
     filled = [(number, count) for number, count in enumerate(lines, 1) if count]
+    if len(filled) == k > 1 and 1 < filled[0][1] != k and lines.count(filled[0][1]) == k:
+        raise InputError(_wrong_shape((k, filled[0][1]), k))
     if 2 * lines.count(k) >= len(filled):
         for number, count in filled[:-1]:
             if count != k:

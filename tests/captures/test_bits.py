@@ -65,3 +65,22 @@ def test_bad_text_is_named(tmp_path, text, message):
 def test_bad_arrays_are_refused(bits):
     with pytest.raises(InputError):
         as_messages(bits, 4)
+
+
+@pytest.mark.parametrize("separator", [",", " ", ""])
+def test_frames_in_columns_are_refused(tmp_path, separator):
+    np.savetxt(tmp_path / "bits.csv", np.transpose(BITS), "%d", separator)
+    with pytest.raises(InputError, match=r"shape \(4, 2\).*in columns"):
+        read_bits(tmp_path / "bits.csv", 4)
+
+
+@pytest.mark.parametrize("zero", [0, ord("0")])
+def test_bits_one_to_a_byte(tmp_path, zero):
+    bits = np.random.default_rng(1).integers(2, size=(3, 50), dtype=np.uint8)
+    path = tmp_path / "bits.bin"
+    (bits + zero).tofile(path)
+    assert np.array_equal(read_bits(path, 50), bits)
+    with pytest.raises(InputError, match="there are 150 bits"):
+        read_bits(path, 40)
+    path.write_bytes(bytes(50))  # zeros alone are taken as packed
+    assert read_bits(path, 50).shape == (8, 50)

@@ -92,7 +92,7 @@ def cut(path, size):
         ("a.cf32", lambda p: None, "no such file"),
         ("a.cf32", lambda p: p.touch(), "empty"),
         ("a.npy", lambda p: p.touch(), "empty"),
-        ("a.wav", lambda p: p.touch(), "must end in"),
+        ("a.dat", lambda p: SAMPLES.tofile(p), "--format"),
         ("a.cf32", lambda p: cut(p, 805), "truncated: it ends 5 bytes into sample 100"),
         ("a.npy", lambda p: cut(p, 128 + 803), "truncated: it is cut short after 100 of its 3000"),
         ("a.mat", lambda p: cut(p, 900), "cut short"),
