@@ -2,11 +2,19 @@
 
 import os
 import shutil
+import sys
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from ...core.errors import InputError
+
+PATIENCE_SECONDS = 10.0
+
+
+class InUse(InputError):
+    """The file cannot be replaced for now. On Windows, any program that has it open does that."""
 
 
 def check_writable(path: Path) -> None:
@@ -30,31 +38,51 @@ def check_writable(path: Path) -> None:
 @contextmanager
 def writer_lock(path: Path) -> Iterator[None]:
     """Be the only writer of `path`. The system frees the lock when its holder dies."""
-    from filelock import FileLock, Timeout
-
     check_writable(path)
     # The lock is on a file beside the results, because every checkpoint replaces those.
     lock_file = _beside(path, "lock")
-    lock = FileLock(lock_file)
-    try:
-        lock.acquire(timeout=1)  # time for the workers of a killed run to let go
-    except Timeout:
-        raise InputError(
-            f"{path}: another run is writing this file; wait for it, or choose another output"
-            " and merge the two later"
-        ) from None
-    except OSError as error:
-        raise _unwritable(path, error) from None
-    try:
-        yield
-    finally:
-        with suppress(OSError):
-            lock_file.unlink()
-        lock.release()
+    with ExitStack() as held:
+        try:
+            _lock(lock_file, held)
+        except (TimeoutError, BlockingIOError):
+            raise InputError(
+                f"{path}: another run is writing this file; wait for it, or choose another output"
+                " and merge the two later"
+            ) from None
+        except OSError as error:
+            if isinstance(error, PermissionError) and lock_file.exists():
+                raise InputError(
+                    f"{path}: its lock file is another user's and cannot be read; if their run has"
+                    f" ended, delete {lock_file}"
+                ) from None
+            raise _unwritable(path, error) from None
+        try:
+            yield
+        finally:
+            with suppress(OSError):
+                lock_file.unlink()
 
 
-def replace(path: Path, content: bytes) -> None:
-    """Give `path` this content in one step. After any failure it is as it was."""
+def _lock(lock_file: Path, held: ExitStack) -> None:
+    from filelock import FileLock
+
+    try:
+        # Open to all, as a killed run leaves it behind. The second lets that run's workers go.
+        held.enter_context(FileLock(lock_file, timeout=1, mode=0o666))
+    except PermissionError:
+        if sys.platform == "win32":
+            raise
+        import fcntl
+
+        # Another user's file. The same kind of lock can be had on it by one who may only read.
+        fcntl.flock(held.enter_context(lock_file.open("rb")), fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+
+def replace(path: Path, content: bytes, *, wait: bool = True) -> None:
+    """Give `path` this content in one step. After any failure it is as it was.
+
+    With `wait`, a program that holds the file open is given some seconds to close it.
+    """
     target, draft = Path(os.path.realpath(path)), _beside(path, "part")
     try:
         draft.unlink(missing_ok=True)  # left by a writer that was killed
@@ -62,14 +90,38 @@ def replace(path: Path, content: bytes) -> None:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        with suppress(OSError):
-            shutil.copymode(target, draft)
-        draft.replace(target)
+        _copy_access(target, draft)
+        deadline = time.monotonic() + wait * PATIENCE_SECONDS
+        while not _renamed(draft, target):
+            if time.monotonic() >= deadline:
+                raise InUse(
+                    f"{path}: cannot be replaced, and is as it was; close any program that has it"
+                    " open, or if it is another user's choose another output"
+                )
+            time.sleep(0.05)
     except OSError as error:
         raise _unwritable(path, error) from None
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def _copy_access(target: Path, draft: Path) -> None:
+    """The group, owner and mode, as far as this user may give them."""
+    if sys.platform != "win32":
+        with suppress(OSError):
+            os.chown(draft, -1, (old := target.stat()).st_gid)
+            os.chown(draft, old.st_uid, -1)
+    with suppress(OSError):
+        shutil.copymode(target, draft)
+
+
+def _renamed(draft: Path, target: Path) -> bool:
+    try:
+        draft.replace(target)
+    except PermissionError:
+        return False
+    return True
 
 
 def _beside(path: Path, suffix: str) -> Path:

@@ -61,7 +61,7 @@ def opened(path: Path, kind: str | None = None) -> Iterator[h5py.File]:
             with h5py.File(stream, "r") as file:
                 _check_envelope(path, file, kind)
                 yield file
-        except InputError:
+        except (InputError, MemoryError):
             raise
         except Exception as error:
             raise InputError(
@@ -84,7 +84,9 @@ def write_numbers(group: h5py.Group, name: str, values: ArrayLike, dtype: Any) -
 def write_texts(group: h5py.Group, name: str, texts: Sequence[str]) -> None:
     """A column of UTF-8 strings, padded with zero bytes to the longest."""
     encoded = [text.encode(errors="replace") for text in texts]
-    dtype = h5py.string_dtype("utf-8", max(map(len, encoded), default=0) + 1)
+    # Octave's `load` fails on any column that is marked as UTF-8.
+    encoding = "ascii" if all(text.isascii() for text in encoded) else "utf-8"
+    dtype = h5py.string_dtype(encoding, max(map(len, encoded), default=0) + 1)
     # HDF5 has no checksum for strings alone, but the one inside gzip serves.
     packed = {"chunks": (len(texts),), "compression": 1} if texts else {}
     group.create_dataset(name, data=np.array(encoded, dtype), **packed)
@@ -126,17 +128,23 @@ def _check_envelope(path: Path, file: h5py.File, kind: str | None) -> None:
 
 def _check_self_contained(file: h5py.File) -> None:
     """Refuse links to other files, foreign filters, and arrays too large to load."""
-    names: list[bytes] = []
-    file.id.links.visit(names.append)
-    for name in names:
-        if file.id.links.get_info(name).type != h5py.h5l.TYPE_HARD:
-            raise ValueError(f"{name!r} is a link")
-        item = file[name]
-        if not isinstance(item, h5py.Dataset):
-            continue
+    for item in _datasets(file, {file.id}):
         layout = item.id.get_create_plist()
         filters = {layout.get_filter(i)[0] for i in range(layout.get_nfilters())}
         if item.external or item.is_virtual or filters - _FILTERS:
             raise ValueError(f"{item.name} depends on something outside the file")
         if item.nbytes > MAX_DATASET_BYTES:
             raise ValueError(f"{item.name} is larger than {MAX_DATASET_BYTES >> 20} MiB")
+
+
+def _datasets(group: h5py.Group, seen: set[object]) -> Iterator[h5py.Dataset]:
+    """Name by name, because up to h5py 3.14 its own visitors crash the process on damage."""
+    for name in group:
+        if group.id.links.get_info(name.encode()).type != h5py.h5l.TYPE_HARD:
+            raise ValueError(f"{name!r} in {group.name} is a link")
+        item = group[name]
+        if isinstance(item, h5py.Dataset):
+            yield item
+        elif isinstance(item, h5py.Group) and item.id not in seen:
+            seen.add(item.id)
+            yield from _datasets(item, seen)

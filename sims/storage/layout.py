@@ -30,6 +30,10 @@ _TABLES = ("code", "link", "channel", "receiver", "module")
 
 
 def write_curves(path: Path, curves: Sequence[Curve]) -> None:
+    replace(path, curves_image(curves))
+
+
+def curves_image(curves: Sequence[Curve]) -> bytes:
     def fill(file: h5py.File) -> None:
         codes = {curve.code.digest: curve.code for curve in curves}
         numbers = {digest: number for number, digest in enumerate(codes)}
@@ -44,7 +48,7 @@ def write_curves(path: Path, curves: Sequence[Curve]) -> None:
         curve.information_bits == curve.code.k and not any(p.counts.sums for p in curve.points)
         for curve in curves
     )
-    replace(path, image("coded", fill, 1 if plain else 2))
+    return image("coded", fill, 1 if plain else 2)
 
 
 def read_curves(path: Path) -> list[Curve]:
