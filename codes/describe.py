@@ -1,5 +1,6 @@
 """Facts about a code and its Tanner graph."""
 
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,8 @@ def describe_code(code: Code) -> dict[str, Any]:
     """What `turbophase code info --json` prints: sizes, rank, rate, degrees and girth.
 
     The degrees map each degree to the number of columns or rows that have it. The girth is the
-    length of the shortest cycle in the graph of H, or None if it has no cycle.
+    length of the shortest cycle in the graph of H, or None if it has no cycle. An outer code
+    adds `outer`, with its n, k and t.
 
     >>> facts = describe_code(Code([[1, 1, 0, 1], [0, 1, 1, 1]]))
     >>> facts["k"], facts["girth"], facts["column_degrees"]
@@ -24,6 +26,7 @@ def describe_code(code: Code) -> dict[str, Any]:
         "name": code.name,
         "n": code.n,
         "k": code.k,
+        **({"outer": asdict(code.outer)} if code.outer else {}),
         "checks": code.h.shape[0],
         "rank": code.rank,
         "edges": int(code.h.nnz),

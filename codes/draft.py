@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .matrix import Indices, Matrix
+from .outer import OuterCode
 
 
 def _no_columns() -> Indices:
@@ -17,3 +18,4 @@ class Draft:
     punctured: Indices = field(default_factory=_no_columns)
     shortened: Indices = field(default_factory=_no_columns)
     message_positions: Indices | None = None
+    outer: OuterCode | None = None

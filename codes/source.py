@@ -9,7 +9,7 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from ..core.errors import InputError, located, unknown
+from ..core.errors import InputError, located, respelled, unknown
 from ..core.settings import Count, keys, settings
 from .code import Code
 from .draft import Draft
@@ -59,7 +59,8 @@ def load_code(source: Any, /, *, name: str | None = None, **options: Any) -> Cod
         return _from_file(path, options, name)
     if isinstance(source, Code):
         _, positions = _split(PositionKeys, options)
-        draft = Draft(source.h, source.punctured, source.shortened, source.message_positions)
+        columns = source.punctured, source.shortened, source.message_positions
+        draft = Draft(source.h, *columns, outer=source.outer)
         return _finish(draft, name or source.name, positions)
     own, positions = _split(MatrixKeys, options)
     draft = from_array(source, own.lifting, transpose=bool(own.transpose))
@@ -69,7 +70,7 @@ def load_code(source: Any, /, *, name: str | None = None, **options: Any) -> Cod
 
 def code_from_table(table: Mapping[str, Any], folder: Path) -> Code:
     """The code that a `[code]` table describes. Its file is relative to `folder`."""
-    options = dict(table)
+    options = respelled(table, ("name", "file"))
     name, file = options.pop("name", None), options.pop("file", None)
     if name is None and file is None:
         stray = f" (found {', '.join(options)})" if options else ""
@@ -99,9 +100,14 @@ def _built_in(name: str, options: Mapping[str, Any], label: str | None = None) -
     with located(name):
         own: object
         own, positions = _split(family.keys, options)
+        options = respelled(options, keys(family.keys))
         given = [key for key in keys(family.keys) if np.isscalar(options.get(key))]
-        label = label or " ".join([name, *(f"{key}={options[key]}" for key in given)])
+        label = label or " ".join([name, *(f"{key}={_shown(options[key])}" for key in given)])
         return _finish(family.build(own, *numbers), label, positions)
+
+
+def _shown(value: object) -> object:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def _from_file(path: Path, options: Mapping[str, Any], label: str | None = None) -> Code:
@@ -116,6 +122,7 @@ def _split(cls: type[T], options: Mapping[str, Any]) -> tuple[T, PositionKeys]:
     """The options that belong to a source, and those that every source takes."""
     common = keys(PositionKeys)
     known = {*keys(cls), *common}
+    options = respelled(options, known)
     if problems := [unknown("key", key, known) for key in options if key not in known]:
         raise InputError("; ".join(problems))
     own = cls(**{key: value for key, value in options.items() if key not in common})
@@ -155,6 +162,7 @@ def _finish(draft: Draft, name: str, positions: PositionKeys) -> Code:
         shortened=np.union1d(draft.shortened, shortened),
         message_positions=draft.message_positions,
         overcomplete=True,
+        outer=draft.outer,
     )
 
 

@@ -2,8 +2,7 @@
 
 import io
 import zipfile
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -11,17 +10,19 @@ import numpy as np
 from scipy import sparse
 
 from ...core.errors import InputError, unknown
-from ...core.npy import parse_npy
+from ...core.npy import parse_npz
 from ...core.text import MAX_BYTES
 from ..code import Code
 from ..draft import Draft
 from ..lifting import lift_table
 from ..limits import check_size
 from ..matrix import Indices, as_matrix, as_positions
+from ..outer import OuterCode
 
 _POSITIONS = ("punctured", "shortened", "message_positions")
 # In a .mat file the columns count from 1, and the names say so.
 _MATLAB_SUFFIX = "_from_1"
+_OUTER = "outer_bch"
 
 
 def from_array(array: Any, z: int | None, *, transpose: bool) -> Draft:
@@ -51,7 +52,25 @@ def from_variables(
         key = role + _MATLAB_SUFFIX if matlab else role
         if key in variables:
             positions[role] = _positions(key, variables[key], int(matlab), draft.h.shape[1])
-    return replace(draft, **positions)
+    return replace(draft, **positions, outer=_outer(variables.get(_OUTER)))
+
+
+def _outer(stored: Any) -> OuterCode | None:
+    if stored is None:
+        return None
+    values = np.ravel(stored)
+    if (
+        values.size != 3
+        or values.dtype.kind not in "iuf"
+        or not np.isin(values, range(2**16)).all()
+    ):
+        raise InputError(f"{_OUTER} must hold the outer code's n, k and t")
+    return OuterCode(*values.astype(int).tolist())
+
+
+def _beside_h(code: Code) -> dict[str, Any]:
+    outer = code.outer
+    return {_OUTER: np.array([outer.n, outer.k, outer.t])} if outer else {}
 
 
 def _find_matrix(variables: Mapping[str, Any]) -> str:
@@ -82,33 +101,17 @@ def _positions(key: str, stored: Any, first: int, n: int) -> Indices:
 
 def read_npz(data: bytes) -> dict[str, Any]:
     """The arrays in a .npz file. A matrix from `scipy.sparse.save_npz` is named H."""
-    with _numpy_file(), zipfile.ZipFile(io.BytesIO(data)) as archive:
-        members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
-        if not members:
-            raise InputError("this zip archive holds no NumPy arrays; unpack it, or save it as CSV")
-        if sum(member.file_size for member in members) > MAX_BYTES:
-            raise InputError(f"the arrays take more than the limit of {MAX_BYTES >> 20} MiB")
-        arrays: dict[str, Any] = {}
-        for member in members:
-            with archive.open(member) as file:
-                arrays[member.filename.removesuffix(".npy")] = parse_npy(
-                    file.read(member.file_size)
-                )
-        if {"format", "shape", "data"} <= arrays.keys():
-            check_size(*arrays["shape"].tolist())
-            positions = {role: arrays[role] for role in _POSITIONS if role in arrays}
-            return {"H": sparse.load_npz(io.BytesIO(data)), **positions}
+    arrays: dict[str, Any] = parse_npz(data, MAX_BYTES)
+    if not {"format", "shape", "data"} <= arrays.keys():
         return arrays
-
-
-@contextmanager
-def _numpy_file() -> Iterator[None]:
     try:
-        yield
+        check_size(*arrays["shape"].tolist())
+        h = sparse.load_npz(io.BytesIO(data))
     except InputError:
         raise
     except Exception as error:  # damage surfaces as almost any type
         raise InputError(f"this NumPy file is damaged or cut short ({error})") from None
+    return {"H": h} | {role: arrays[role] for role in (*_POSITIONS, _OUTER) if role in arrays}
 
 
 def write_npz(code: Code) -> bytes:
@@ -116,9 +119,10 @@ def write_npz(code: Code) -> bytes:
     file = io.BytesIO()
     sparse.save_npz(file, code.h)
     with zipfile.ZipFile(file, "a", zipfile.ZIP_DEFLATED) as archive:
-        for role in _POSITIONS:
+        arrays = {role: getattr(code, role) for role in _POSITIONS} | _beside_h(code)
+        for role, array in arrays.items():
             with archive.open(f"{role}.npy", "w") as member:
-                np.save(member, getattr(code, role))
+                np.save(member, array)
     return file.getvalue()
 
 
@@ -129,5 +133,5 @@ def write_mat(code: Code) -> bytes:
     variables: dict[str, Any] = {"H": code.h.astype(np.float64).tocsc()}
     variables |= {role + _MATLAB_SUFFIX: getattr(code, role) + 1.0 for role in _POSITIONS}
     file: Any = io.BytesIO()
-    savemat(file, variables, do_compression=True)
+    savemat(file, variables | _beside_h(code), do_compression=True)
     return bytes(file.getvalue())

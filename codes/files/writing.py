@@ -21,7 +21,7 @@ def save_code(
         path: the file, whose extension chooses the format.
         overwrite: replace the file if it exists.
         matrix_only: write H alone. An alist holds nothing else, so without this it refuses a code
-            with punctured or shortened bits, or with message positions of its own.
+            with punctured or shortened bits, an outer code, or message positions of its own.
     """
     path = Path(path)
     if os.path.lexists(path) and not overwrite:
@@ -57,5 +57,6 @@ def _serialise(code: Code, path: Path, matrix_only: bool) -> bytes:
 
 def _beyond_matrix(code: Code) -> str:
     counts = {"punctured": code.punctured.size, "shortened": code.shortened.size}
-    lost = " and ".join(f"{count} {role} bits" for role, count in counts.items() if count)
+    parts = [f"{count} {role} bits" for role, count in counts.items() if count]
+    lost = " and ".join(parts + ["outer code"] * (code.outer is not None))
     return lost or ("" if code == Code(code.h, overcomplete=True) else "message positions")

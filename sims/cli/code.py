@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,8 +13,22 @@ from ...core.errors import InputError, located
 if TYPE_CHECKING:
     from ...codes import Code
 
+
+class _Whole(click.ParamType):
+    """An integer, which may be typed as 1e3."""
+
+    name = "integer"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
+        with suppress(ValueError):
+            if float(value).is_integer() and abs(float(value)) < 2**53:
+                return int(float(value))
+        self.fail(f"{value!r} is not a whole number", param, ctx)
+
+
+_WHOLE = _Whole()
 _SOURCE_OPTIONS = [
-    click.option("--lifting", type=int, metavar="Z", help="Lifting size of a table of shifts."),
+    click.option("--lifting", type=_WHOLE, metavar="Z", help="Lifting size of a table of shifts."),
     click.option(
         "--transpose/--no-transpose",
         default=None,
@@ -21,11 +36,11 @@ _SOURCE_OPTIONS = [
     ),
     click.option("--variable", metavar="NAME", help="The matrix in a .mat or .npz file."),
     click.option("--format", metavar="FORMAT", help="alist, qc, table or dvb, if not detected."),
-    click.option("--n", type=int, help="Bits sent, for a 5G code or an address table."),
-    click.option("--k", type=int, help="Information bits, for a 5G code or an address table."),
+    click.option("--n", type=_WHOLE, help="Bits sent, for a 5G code or an address table."),
+    click.option("--k", type=_WHOLE, help="Information bits, for a 5G code or an address table."),
     click.option("--rate", metavar="RATE", help="Target rate of a 5G code, such as 2/3."),
-    click.option("--base-graph", type=int, help="1 or 2, for 5g-nr."),
-    click.option("--seed", type=int, help="Seed of a random construction."),
+    click.option("--base-graph", type=_WHOLE, help="1 or 2, for 5g-nr."),
+    click.option("--seed", type=_WHOLE, help="Seed of a random construction."),
     click.option("--punctured", metavar="COLUMNS", help="Columns not sent, such as 0-23,40."),
     click.option("--shortened", metavar="COLUMNS", help="Columns fixed at zero."),
 ]
@@ -47,9 +62,10 @@ def list_codes() -> None:
     """List the built-in codes."""
     from ...codes.families import FAMILIES
 
+    width = max(len(name) for family in FAMILIES for name in family.examples)
     for family in FAMILIES:
         for name in family.examples:
-            click.echo(f"{name:<19}{family.summary}")
+            click.echo(f"{name:<{width}}  {family.summary}")
 
 
 @code.command()
@@ -67,7 +83,9 @@ def info(source: str, as_json: bool, **options: Any) -> None:
     if as_json:
         click.echo(json.dumps(facts, indent=2))
         return
-    facts["rate"] = f"{facts['rate']:.6g} ({facts['k']}/{facts['sent']})"
+    facts["rate"] = f"{facts['rate']:.6g} ({facts.get('outer', facts)['k']}/{facts['sent']})"
+    if "outer" in facts:
+        facts["outer"] = "BCH ({n}, {k}), which corrects {t} errors".format(**facts["outer"])
     facts["girth"] = facts["girth"] or "no cycles"
     for key, value in facts.items():
         if isinstance(value, dict):

@@ -68,3 +68,8 @@ def test_a_mistake_exits_2_with_one_message(code, line, message):
     assert result.exit_code == 2
     assert message in result.stderr
     assert result.stderr.count("\n") == 1
+
+
+def test_counts_may_be_typed_with_an_exponent(code):
+    assert json.loads(code("info 5g-nr --k 1e2 --n 2.0e2 --json").stdout)["k"] == 100
+    assert "not a whole number" in code("info 5g-nr --k 100.5 --n 200").stderr

@@ -13,7 +13,7 @@ from scipy import sparse
 from support.code_files import MATLAB, NUMPY, TEXT, alist, lines_of, mat73, saved
 from support.gf2 import matrices
 
-from turbophase.codes import Code, load_code, save_code
+from turbophase.codes import Code, OuterCode, load_code, save_code
 from turbophase.core import InputError
 from turbophase.core.matlab import read_variables
 from turbophase.core.text import read_text
@@ -179,3 +179,12 @@ def test_complex_variables_are_read_from_version_7_3(tmp_path):
     pairs = np.array([[(1.0, 2.0), (3.0, -4.0)]], [("real", "f8"), ("imag", "f8")])
     (tmp_path / "r.mat").write_bytes(mat73({"r": pairs}))
     assert read_variables(tmp_path / "r.mat")["r"].tolist() == [[1 + 2j, 3 - 4j]]
+
+
+@pytest.mark.parametrize("name", ["outer.npz", "outer.mat"])
+def test_an_outer_code_is_saved_too(folder, name):
+    code = Code(np.ones((1, 41)), outer=OuterCode(40, 26, 1))
+    save_code(code, folder / name)
+    assert load_code(folder / name) == load_code(code) == code != Code(code.h)
+    with pytest.raises(InputError, match="outer code"):
+        save_code(code, folder / "outer.alist")
