@@ -3,9 +3,20 @@
 from .channel import Awgn, Channel
 from .jumps import Jumps
 from .link import Link
+from .mask import Mask
 from .oscillator import Oscillator
 from .plugin import as_channel
 from .trace import Trace
 from .wiener import Wiener
 
-__all__ = ["Awgn", "Channel", "Jumps", "Link", "Oscillator", "Trace", "Wiener", "as_channel"]
+__all__ = [
+    "Awgn",
+    "Channel",
+    "Jumps",
+    "Link",
+    "Mask",
+    "Oscillator",
+    "Trace",
+    "Wiener",
+    "as_channel",
+]

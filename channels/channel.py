@@ -14,11 +14,11 @@ from ..core.lanes import Floats, Indices, blocks, buffer, complex_frames, to_lan
 from ..core.random import derive, generators, next_normals, start
 from ..core.revisions import Revision
 from ..core.settings import settings
-from ..core.vector import fma, vectors
+from ..core.vector import LANES, fma, vectors
 from ..core.vmath import cos_sin
 from .seeds import Seeds, Stream, frame_seeds
 
-Origin: TypeAlias = tuple[int, int]  # an experiment's seed, and the index of a block's first frame
+Origin: TypeAlias = tuple[int, NDArray[np.integer]]  # an experiment's seed, and each lane's frame
 
 
 class Channel(ABC):
@@ -58,7 +58,7 @@ class Channel(ABC):
         all_seeds = frame_seeds(seed, first_frame, len(rows))
         for seeds, part in zip(all_seeds, blocks(len(rows)), strict=True):
             lanes, count = to_lanes(rows[part]), part.stop - part.start
-            origin = seed, first_frame + part.start
+            origin = seed, first_frame + part.start + np.arange(LANES)
             self.disturb(seeds, noise_variance, lanes, phase_lanes, origin)
             samples[part], phase[part] = complex_frames(lanes)[:count], phase_lanes.T[:count]
         return samples.reshape(sent.shape), phase.reshape(sent.shape)

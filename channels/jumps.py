@@ -34,6 +34,7 @@ class Jumps(Wiener):
     frequency_jump: FrequencyRange = 0.0
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.phase_jump_deg == self.frequency_jump == 0:
             raise InputError("give the size of the jumps: phase_jump_deg, frequency_jump or both")
 

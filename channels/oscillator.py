@@ -15,9 +15,9 @@ from ..core.vmath import TWO_PI, wrap
 from .channel import Channel
 from .seeds import Seeds
 from .wiener import FrequencyOffset, FrequencyRange
+from .wiener import Hertz as Hertz
 
 Diffusion = Annotated[float, Field(ge=0, le=1)]
-Hertz = Annotated[float, Field(ge=1e-6, le=1e16)]
 
 
 def step_covariance(

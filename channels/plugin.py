@@ -107,10 +107,10 @@ class OwnChannel(Channel):
                     rng = np.random.default_rng(streams[lane])
                     result = self._call(method, symbols, noise_variance, rng)
                 else:  # one frame at a time, so that its samples do not hang on its neighbours
-                    seed, first = (origin[0], origin[1] + lane) if origin else (int(seeds[lane]), 0)
+                    seed, first = (origin[0], origin[1][lane]) if origin else (seeds[lane], 0)
                     symbols = symbols[None]
                     result = self._call(
-                        method, symbols, noise_variance, seed=seed, first_frame=first
+                        method, symbols, noise_variance, seed=int(seed), first_frame=int(first)
                     )
                 if isinstance(result, tuple) and len(result) == 2:
                     result, angles = result
