@@ -14,7 +14,7 @@ from scipy import stats
 from turbophase.channels import Awgn, Link, Wiener
 from turbophase.codes import load_code
 from turbophase.receiver import Receiver
-from turbophase.receiver.phase import GaussianSum, Known
+from turbophase.receiver.phase import GaussianSum, Known, Trellis
 from turbophase.receiver.phase.registry import MODULES
 from turbophase.sims.chain import Chain
 
@@ -62,7 +62,9 @@ def module_of(text):
     if kind in ("gsf", "gsfb"):
         directions = "both" if kind == "gsfb" else "forward"
         return GaussianSum(modes=int(size), directions=directions, reduction=option or "prune")
-    keys = {"levels" if kind == "trellis" else "particles": int(size)} if size else {}
+    if kind == "trellis":
+        return Trellis(levels=int(size), kernel="sampled")
+    keys = {"particles": int(size)} if size else {}
     return MODULES[kind](**keys, **({"weights": "updated"} if option else {}))
 
 
