@@ -22,11 +22,8 @@ from .decoder.graph import FREE, Record, make_record
 from .decoder.node import Node
 from .decoder.plugin import PlugInNode
 from .demapper import Demapper, damp
-from .filters.sensor import make_sensor
 from .frequency import FrequencyBank
-from .phase.base import Block, Context, Sweep
-from .phase.known import likelihoods_at
-from .phase.plugin import sweep_plugin
+from .phase.base import Block, Context
 from .stage import Stage
 from .trays import keep_phase, make_tray, refill, seed_pass, turn, turn_table
 
@@ -68,7 +65,9 @@ class Scheduler:
         self._extrinsic = buffer(code.n)
         self._extrinsic[:] = 1
         self._undamped = buffer(code.n) if stage.damping else self._extrinsic
-        self._sweep = self._prepare_module()
+        self._sweep = stage.prepare(
+            self._context, symbols, self._active.true_phase, self.decoder.frames
+        )
 
     @property
     def sweeps_once(self) -> bool:
@@ -166,23 +165,3 @@ class Scheduler:
             waiting.offsets[:] = self._bank.acquire(waiting.samples, self._first_priors)
             if self._stage.ignores_priors:
                 waiting.offsets[:] += self._bank.narrow(waiting.samples, self._first_priors)
-
-    def _prepare_module(self) -> Sweep:
-        module, context, frames = self._stage.module, self._context, self.decoder.frames
-        if self._stage.is_genie:
-            return _genie(context, self._active.true_phase)
-        if self._stage.is_built_in:
-            sweep: Sweep = module._prepare(context, len(self._active.samples))
-            return sweep
-        return lambda block: sweep_plugin(module, context, block, np.flatnonzero(frames != FREE))
-
-
-def _genie(context: Context, true_phase: Floats) -> Sweep:
-    sensor = make_sensor(context.points, context.noise_variance)
-
-    def sweep(block: Block) -> None:
-        likelihoods_at(sensor, block.samples, true_phase, block.likelihoods)
-        if len(block.phase):
-            block.phase[:] = true_phase
-
-    return sweep

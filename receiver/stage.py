@@ -4,11 +4,18 @@ import dataclasses
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ..channels.channel import Channel
 from ..channels.link import Layout
+from ..core.lanes import Floats
 from .assumption import assume
-from .phase.base import Context, VectorModule
-from .phase.known import Known
+from .decoder.graph import FREE
+from .filters.sensor import make_sensor
+from .phase.base import Block, Context, Sweep, VectorModule
+from .phase.known import Known, likelihoods_at
+from .phase.plugin import sweep_plugin
 
 
 @dataclass(frozen=True)
@@ -59,3 +66,30 @@ class Stage:
     def module_context(self, context: Context) -> Context:
         """What is left for the module, once a search has taken the offset out."""
         return dataclasses.replace(context, max_offset=0.0) if self.searches(context) else context
+
+    def prepare(
+        self, context: Context, symbols: int, true_phase: Floats, frames: NDArray[np.int64]
+    ) -> Sweep:
+        """The module's pass over a block, whatever its kind.
+
+        The caller keeps two arrays current: `true_phase` (symbols, LANES), which the genie alone
+        reads, and the frame in each lane, so that a user's module is spared the FREE ones.
+        """
+        module = self.module
+        if self.is_genie:
+            return _genie(context, true_phase)
+        if self.is_built_in:
+            sweep: Sweep = module._prepare(context, symbols)
+            return sweep
+        return lambda block: sweep_plugin(module, context, block, np.flatnonzero(frames != FREE))
+
+
+def _genie(context: Context, true_phase: Floats) -> Sweep:
+    sensor = make_sensor(context.points, context.noise_variance)
+
+    def sweep(block: Block) -> None:
+        likelihoods_at(sensor, block.samples, true_phase, block.likelihoods)
+        if len(block.phase):
+            block.phase[:] = true_phase
+
+    return sweep
