@@ -1,7 +1,9 @@
 """Phase modules: from samples and symbol priors to symbol likelihoods."""
 
 from .base import Context, PhaseModule
+from .blind import BlindSearch, ViterbiViterbi
 from .gaussian_sum import GaussianSum
+from .interpolation import PilotInterpolation
 from .known import Known
 from .loop import Loop
 from .mixture import Mixture
@@ -11,6 +13,7 @@ from .trellis import Trellis
 from .two_filter import TwoFilter
 
 __all__ = [
+    "BlindSearch",
     "Context",
     "Fbpp",
     "Fopp",
@@ -20,7 +23,9 @@ __all__ = [
     "Mixture",
     "Mmse",
     "PhaseModule",
+    "PilotInterpolation",
     "Tikhonov",
     "Trellis",
     "TwoFilter",
+    "ViterbiViterbi",
 ]

@@ -1,6 +1,8 @@
 """The built-in phase modules, by the names that experiment files use."""
 
+from .blind import BlindSearch, ViterbiViterbi
 from .gaussian_sum import GaussianSum
+from .interpolation import PilotInterpolation
 from .known import Known
 from .loop import Loop
 from .mixture import Mixture
@@ -22,5 +24,8 @@ MODULES: dict[str, type] = {
         GaussianSum,
         Tikhonov,
         Mixture,
+        PilotInterpolation,
+        ViterbiViterbi,
+        BlindSearch,
     )
 }
