@@ -44,9 +44,13 @@ class _Blind(Feedforward):
             raise InputError(f"{self.name} needs data symbols, and all of these are pilots")
 
     def warnings(self, context: Context) -> list[str]:
-        quiet = dataclasses.replace(context, noise_variance=1e-4)
-        error = _fit(self, quiet, _length(context)).error
-        return self._too_coarse(context, error, "take the trellis")
+        pilots = context.pilots
+        if pilots is not None and 0 < np.mean(pilots[:_USUAL_SYMBOLS]) < 1:  # a quicker trial
+            pilots = pilots[:_USUAL_SYMBOLS]
+        quiet = dataclasses.replace(context, noise_variance=1e-4, pilots=pilots)
+        return self._too_coarse(
+            context, _fit(self, quiet, _length(quiet)).error, "take the trellis"
+        )
 
     def operations(self, context: Context) -> Operations:
         fit = _fit(self, context, _length(context))
@@ -148,7 +152,9 @@ def _fit(module: _Blind, context: Context, symbols: int) -> _Fit:
         def tried(window: int) -> _Fit:
             return _measured(_Fit(pilots, estimator, window, 0, buffer(0), guide), context, signals)
 
-        return tried(module.window or trial.best_window(lambda w: tried(w).error, shortest, symbols))
+        return tried(
+            module.window or trial.best_window(lambda w: tried(w).error, shortest, symbols)
+        )
 
     if module.unwrap == "continuity" or not pilots.any():
         return best(None)

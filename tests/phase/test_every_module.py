@@ -19,6 +19,11 @@ ESTIMATORS = [name for name in MODULES if name != "known"]
 QPSK = Context(points=Link(modulation="qpsk").constellation(), noise_variance=0.5, sigma=0.1)
 
 
+def with_pilots(symbols):
+    """Those that `scene` has."""
+    return dataclasses.replace(QPSK, pilots=np.arange(symbols) % 10 == 0)
+
+
 def chain(name, modulation, sigma_deg):
     link = Link(modulation=modulation, pilot_period=10)
     receiver = Receiver(phase=MODULES[name](), global_iterations=4)
@@ -29,7 +34,9 @@ def chain(name, modulation, sigma_deg):
 @pytest.mark.parametrize("sigma", [0, 0.1])
 def test_messages_stay_finite_at_any_snr_and_for_senseless_input(name, sigma):
     for snr_db in (-10, 5, 10, 14, 20, 35, 60):
-        context = dataclasses.replace(QPSK, noise_variance=10 ** (-snr_db / 10), sigma=sigma)
+        context = dataclasses.replace(
+            with_pilots(80), noise_variance=10 ** (-snr_db / 10), sigma=sigma
+        )
         samples, priors, labels, _ = scene(context, 4, 80)
         samples[1], samples[2, ::7] = 0, 1e6
         priors[3] = np.eye(4)[(labels[3] + np.arange(80)) % 4]
@@ -63,9 +70,11 @@ def test_each_constellation_is_received_or_refused_by_name(name, modulation):
 def test_a_frames_messages_do_not_depend_on_its_lane_or_its_neighbours(name):
     samples, priors, _, _ = scene(QPSK, 20, 50)
     seeds = derive(3, np.arange(20))
-    whole = MODULES[name]().likelihoods(samples, priors, dataclasses.replace(QPSK, seeds=seeds))
+    whole = MODULES[name]().likelihoods(
+        samples, priors, dataclasses.replace(with_pilots(50), seeds=seeds)
+    )
     some = [17, 5, 0]
-    context = dataclasses.replace(QPSK, seeds=seeds[some])
+    context = dataclasses.replace(with_pilots(50), seeds=seeds[some])
     part = MODULES[name]().likelihoods(samples[some], priors[some], context)
     np.testing.assert_array_equal(part, whole[some])
 
