@@ -6,6 +6,7 @@ from .link import Link
 from .mask import Mask
 from .oscillator import Oscillator
 from .plugin import as_channel
+from .standard import Standard
 from .trace import Trace
 from .wiener import Wiener
 
@@ -16,6 +17,7 @@ __all__ = [
     "Link",
     "Mask",
     "Oscillator",
+    "Standard",
     "Trace",
     "Wiener",
     "as_channel",

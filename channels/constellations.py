@@ -9,12 +9,15 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.errors import InputError, unknown
+from ..core.errors import InputError, choose, spelling
 
 Points: TypeAlias = NDArray[np.complex128]
 
 MAX_POINTS = 1024
-NAMES = ("bpsk", "qpsk", "8psk", "16qam", "64qam", "16apsk", "32apsk")
+_SIDES = {"qpsk": 2, "16qam": 4, "64qam": 8, "256qam": 16, "1024qam": 32}
+NAMES = ("bpsk", "qpsk", "8psk", "16qam", "64qam", "256qam", "1024qam", "16apsk", "32apsk")
+_ALIASES = {"2psk": "bpsk", "4psk": "qpsk", "4qam": "qpsk"}
+_LABELLED = {"dvb-s2": ("qpsk", "8psk", "16apsk", "32apsk"), "3gpp": ("bpsk", *_SIDES)}
 
 # DVB-S2 (ETSI EN 302 307): each label's ring and angle in degrees, and the rings' radii over the
 # inner one's at code rate 3/4.
@@ -25,21 +28,35 @@ _APSK_ANGLES = {
     "15 45 -15 -45 165 135 -165 -135 0 45 -22.5 -67.5 157.5 112.5 180 -135",
 }
 _APSK_RATIOS = {"16apsk": (2.85,), "32apsk": (2.84, 5.27)}
+_DVB_8PSK_DEGREES = (45, 0, 180, 225, 90, 315, 135, 270)
 
 
-def named(name: str, ring_ratios: Sequence[float] | None = None) -> Points:
-    """A built-in constellation."""
-    if name not in NAMES:
-        raise InputError(unknown("modulation", name, NAMES))
+def canonical(name: str) -> str:
+    """The one of NAMES that a user means."""
+    alias = spelling(name, _ALIASES)
+    return _ALIASES[alias] if alias else choose("modulation", name, NAMES)
+
+
+def named(
+    name: str, ring_ratios: Sequence[float] | None = None, labels: str | None = None
+) -> Points:
+    """A built-in constellation, with its own labels or with those of a standard."""
+    name = canonical(name)
+    if labels is not None and name not in _LABELLED[labels]:
+        raise InputError(
+            f'labels = "{labels}" is for {", ".join(_LABELLED[labels])}, not for {name}'
+        )
     if name in _APSK_RINGS:
         return _apsk(name, ring_ratios or _APSK_RATIOS[name])
     if ring_ratios is not None:
         raise InputError(f"ring_ratios applies to 16apsk and 32apsk, not to {name}")
     if name == "bpsk":
-        return np.array([1, -1], dtype=complex)
+        return custom([1 + 1j, -1 - 1j]) if labels else np.array([1, -1], dtype=complex)
+    if name == "8psk" and labels:
+        return custom(np.exp(1j * np.deg2rad(_DVB_8PSK_DEGREES)))
     if name == "8psk":
         return custom(np.exp(2j * np.pi * np.arange(8) / 8), _gray(8))
-    return _square({"qpsk": 2, "16qam": 4, "64qam": 8}[name])
+    return _square_3gpp(_SIDES[name]) if labels == "3gpp" else _square(_SIDES[name])
 
 
 def custom(points: Sequence[complex] | Points, labels: Sequence[int] | None = None) -> Points:
@@ -90,6 +107,15 @@ def _square(side: int) -> Points:
     """Gray QAM: the first half of the label picks the real part, the second the imaginary."""
     levels = (side - 1 - 2.0 * np.arange(side))[np.argsort(_gray(side))]
     return custom((levels[:, None] + 1j * levels).ravel())
+
+
+def _square_3gpp(side: int) -> Points:
+    """TS 38.211: even bits pick the real part and odd bits the imaginary, the signs first."""
+    signs = 1 - 2 * label_bits(side * side).reshape(side * side, -1, 2)
+    levels = signs[:, -1]
+    for depth in range(1, signs.shape[1]):
+        levels = signs[:, -1 - depth] * (2**depth - levels)
+    return custom(levels[:, 0] + 1j * levels[:, 1])
 
 
 def _apsk(name: str, ratios: Sequence[float]) -> Points:

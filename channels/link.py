@@ -11,7 +11,7 @@ from ..core.errors import InputError
 from ..core.lanes import Indices
 from ..core.random import derive
 from ..core.settings import Positive, settings
-from . import constellations
+from . import constellations, dvb_s2
 from .constellations import Points
 
 MAX_SYMBOLS = 2**22
@@ -29,11 +29,13 @@ class Layout:
     # (symbols,) of modulus 1, with sent = turns × symbol: a scrambler, and a header that is made
     # of pilots. Turned back, every known symbol is the one pilot.
     turns: Points | None = None
+    pilot_symbol: complex | None = None
 
     @property
     def pilot(self) -> complex:
-        """The pilot symbol: unit energy, as Eb/N0 assumes, at the angle of the nearest point."""
-        point = self.points[np.argmin(np.round(abs(abs(self.points) - 1), 9))]
+        """The pilot: of unit energy, as Eb/N0 assumes, and by default towards the nearest point."""
+        nearest = self.points[np.argmin(np.round(abs(abs(self.points) - 1), 9))]
+        point = self.pilot_symbol or nearest
         return complex(point / abs(point))
 
     @property
@@ -54,18 +56,25 @@ class Link:
     """A constellation, a pilot pattern and an interleaver.
 
     Attributes:
-        modulation: bpsk, qpsk, 8psk, 16qam, 64qam, 16apsk or 32apsk. Leave it out to give `points`.
+        modulation: bpsk, qpsk, 8psk, 16qam, 64qam, 256qam, 1024qam, 16apsk or 32apsk. Leave it out
+            to give `points`.
         points: your own constellation, as complex numbers or (real, imaginary) pairs, at any scale.
-        labels: the integer label of each of `points`; by default, its position.
+        labels: the integer label of each of `points`; by default, its position. With
+            `modulation`, "dvb-s2" or "3gpp" for the labels of that standard.
         ring_ratios: for APSK, each outer radius over the inner one.
         pilot_period: symbols from the start of one pilot block to the start of the next.
         pilot_block: pilots in each block.
         preamble: pilots that open the frame, in place of the first block.
         closing_pilot: whether, with `pilot_period`, one more block ends the frame.
         pilot_positions: the pilots' positions in the frame, in place of the four above.
-        interleaver: "none"; "random", one fixed permutation; or "block", which writes the bits
-            down one column for each bit of a label and reads a symbol from each row.
+        pilot_symbol: a complex number or a (real, imaginary) pair; it is scaled to unit energy.
+        interleaver: "none"; "random", one fixed permutation; "block", which writes the bits down
+            one column for each bit of a label and reads a symbol from each row; or
+            "block-reversed", which reads each row from its end.
         charge_pilots: whether the pilots' energy counts towards Eb.
+        dvb_s2_header: makes a preamble of 90 the header of DVB-S2 that carries these seven bits,
+            and scrambles the rest of the frame. `Standard` sets it.
+        gold_code: the number of that scrambler's sequence.
 
     >>> link = Link(modulation="bpsk", pilot_period=3)
     >>> link.modulate([1, 1, 0, 1]).real
@@ -74,22 +83,28 @@ class Link:
 
     modulation: str | None = None
     points: tuple[tuple[float, float] | float | complex, ...] | None = None
-    labels: tuple[int, ...] | None = None
+    labels: tuple[int, ...] | Literal["dvb-s2", "3gpp"] | None = None
     ring_ratios: tuple[Positive, ...] | None = None
     pilot_period: Annotated[Symbols, Field(ge=2)] | None = None
     pilot_block: Annotated[Symbols, Field(ge=1)] = 1
     preamble: Symbols = 0
     closing_pilot: bool = True
     pilot_positions: tuple[Symbols, ...] | None = None
-    interleaver: Literal["none", "random", "block"] = "none"
+    pilot_symbol: tuple[float, float] | float | complex | None = None
+    interleaver: Literal["none", "random", "block", "block-reversed"] = "none"
     charge_pilots: bool = True
+    dvb_s2_header: Annotated[int, Field(ge=0, lt=128)] | None = None
+    gold_code: Annotated[int, Field(ge=0, lt=dvb_s2.GOLD_CODES)] = 0
 
     def __post_init__(self) -> None:
         if self.points is not None:  # one spelling, so that equal links compare and store as equal
-            pairs = (p if isinstance(p, tuple) else (p.real, p.imag) for p in self.points)
-            object.__setattr__(self, "points", tuple(pairs))
+            object.__setattr__(self, "points", tuple(map(_pair, self.points)))
+        if self.pilot_symbol is not None:
+            object.__setattr__(self, "pilot_symbol", _pair(self.pilot_symbol))
+            if not 0 < abs(complex(*_pair(self.pilot_symbol))) < np.inf:
+                raise InputError("pilot_symbol must be finite and not zero")
         if self.modulation is not None:
-            object.__setattr__(self, "modulation", self.modulation.lower())
+            object.__setattr__(self, "modulation", constellations.canonical(self.modulation))
         self.constellation()
         if self.pilot_period is None and (self.pilot_block > 1 or not self.closing_pilot):
             raise InputError("pilot_block and closing_pilot need pilot_period")
@@ -100,6 +115,10 @@ class Link:
                 raise InputError("give pilot_positions, or pilot_period and preamble, not both")
             if len(set(self.pilot_positions)) < len(self.pilot_positions):
                 raise InputError("pilot_positions lists a position twice")
+        if self.dvb_s2_header is None and self.gold_code:
+            raise InputError("gold_code needs dvb_s2_header")
+        if self.dvb_s2_header is not None and self.preamble != dvb_s2.HEADER:
+            raise InputError(f"dvb_s2_header needs preamble = {dvb_s2.HEADER}")
 
     def constellation(self) -> Points:
         """The M complex points, of unit mean energy. Point i has label i, first bit highest."""
@@ -107,9 +126,13 @@ class Link:
             if self.modulation is None:
                 names = ", ".join(constellations.NAMES)
                 raise InputError(f"give modulation ({names}) or your own points")
-            if self.labels is not None:
-                raise InputError("labels needs points; a named modulation has its own labels")
-            return constellations.named(self.modulation, self.ring_ratios)
+            if isinstance(self.labels, tuple):
+                raise InputError(
+                    'a list of labels needs points; a named modulation takes "dvb-s2" or "3gpp"'
+                )
+            return constellations.named(self.modulation, self.ring_ratios, self.labels)
+        if isinstance(self.labels, str):
+            raise InputError(f'labels = "{self.labels}" needs modulation; points take a list')
         if self.modulation is not None or self.ring_ratios is not None:
             raise InputError("with your own points, leave out modulation and ring_ratios")
         return constellations.custom(
@@ -155,8 +178,20 @@ def layout(link: Link, bits: int) -> Layout:
         order = np.argsort(derive(bits, order), kind="stable")
     elif link.interleaver == "block":
         order = order.reshape(width, -1).T
+    elif link.interleaver == "block-reversed":
+        order = order.reshape(width, -1)[::-1].T
     bit_order = np.ascontiguousarray(order.reshape(-1, width), dtype=np.uint32)
-    return Layout(points, pilots, np.flatnonzero(~pilots).astype(np.uint32), bit_order)
+    turns = None
+    if link.dvb_s2_header is not None:
+        turns = dvb_s2.frame_turns(link.dvb_s2_header, link.gold_code, len(pilots))
+    pilot = None if link.pilot_symbol is None else complex(*_pair(link.pilot_symbol))
+    return Layout(
+        points, pilots, np.flatnonzero(~pilots).astype(np.uint32), bit_order, turns, pilot
+    )
+
+
+def _pair(point: tuple[float, float] | complex) -> tuple[float, float]:
+    return point if isinstance(point, tuple) else (point.real, point.imag)
 
 
 def _pilot_mask(link: Link, data: int) -> NDArray[np.bool_]:

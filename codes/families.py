@@ -1,6 +1,7 @@
 """The built-in codes: each family's names, and the keys that it takes."""
 
 import re
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
@@ -9,16 +10,19 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from ..core.errors import InputError, unknown
+from ..core.errors import InputError, spelling, unknown
 from ..core.settings import Count, settings
 from ..core.settings import Fraction as Share
+from .ar4ja import AR4JA_CODES, ar4ja
 from .draft import Draft
+from .dvb import DVB_CODES, LENGTHS, dvb
 from .files.arrays import from_array
 from .lifting import lift_protograph
 from .limits import check_size
+from .matrix import from_ones
 from .peg import column_degrees, peg_matrix
 from .regular import gallager_matrix, regular_matrix
-from .standards import WIFI_CODES, nr, nr_base_graph, nr_lifting, nr_message_bits, wifi
+from .standards import WIFI_CODES, nr, nr_base_graph, nr_crc_bits, nr_lifting, nr_message_bits, wifi
 
 Seed = Annotated[int, Field(ge=0, lt=2**32)]
 Small = Annotated[int, Field(ge=0, le=2**20)]
@@ -71,7 +75,18 @@ class RateMatchingKeys:
 
 @settings
 class NrKeys(RateMatchingKeys):
+    payload: Count | None = None
     base_graph: Literal[1, 2] | None = None
+
+
+@settings
+class DvbKeys:
+    bch: bool = False
+
+
+@settings
+class UncodedKeys:
+    n: Count = 2520  # whole symbols of 1 to 10 bits
 
 
 def _regular(keys: SeedKeys, column_weight: str, row_weight: str, n: str) -> Draft:
@@ -108,11 +123,35 @@ def _wifi(keys: NoKeys, length_and_rate: str) -> Draft:
     return wifi(length_and_rate)
 
 
+def _dvb(keys: DvbKeys, name: str) -> Draft:
+    return dvb(name, bch=keys.bch)
+
+
+def _ar4ja(keys: NoKeys, k: str, rate: str) -> Draft:
+    return ar4ja(int(k), rate)
+
+
+def _uncoded(keys: UncodedKeys) -> Draft:
+    """One check on no bits, which every word satisfies."""
+    return Draft(from_ones((), (), (1, keys.n)))
+
+
 def _nr(keys: NrKeys) -> Draft:
-    if keys.k is None or (n := keys.sent(keys.k)) is None:
-        raise InputError("give k, and either n (the bits sent) or rate")
-    base_graph = keys.base_graph or nr_base_graph(keys.k, n)
-    return nr(base_graph, nr_lifting(base_graph, keys.k), keys.k, n)
+    if keys.k and keys.payload:
+        raise InputError("give either payload, the bits before the CRC, or k, those after it")
+    k = keys.payload + nr_crc_bits(keys.payload) if keys.payload else keys.k
+    if k is None or (n := keys.sent(k)) is None:
+        raise InputError(
+            "give k (with the CRC) or payload (without it), and either n (the bits sent) or rate"
+        )
+    base_graph = keys.base_graph or nr_base_graph(keys.payload or k, k, n)
+    if keys.k and not keys.base_graph and base_graph != nr_base_graph(k - 16, k, n):
+        warnings.warn(
+            f"5g-nr: k = {k} picks base graph 1, but the standard goes by the bits before the CRC,"
+            f" and payload = {k - 16} picks graph 2; give that, or base_graph = 1",
+            stacklevel=2,
+        )
+    return nr(base_graph, nr_lifting(base_graph, k), k, n)
 
 
 def _nr_graph(keys: RateMatchingKeys, base_graph: str, z: str) -> Draft:
@@ -157,7 +196,7 @@ FAMILIES = [
         [f"802.11n-{code}" for code in WIFI_CODES],
         "IEEE 802.11n",
     ),
-    Family("5g-nr", NrKeys, _nr, ["5g-nr"], "5G NR, from k and either n or rate"),
+    Family("5g-nr", NrKeys, _nr, ["5g-nr"], "5G NR, from payload or k, and n or rate"),
     Family(
         r"5g-bg([12])-(\d{1,9})",
         RateMatchingKeys,
@@ -165,16 +204,46 @@ FAMILIES = [
         ["5g-bg1-384", "5g-bg2-384"],
         "a 5G NR base graph, at any of its 51 lifting sizes",
     ),
+    Family(f"({'|'.join(DVB_CODES)})", DvbKeys, _dvb, DVB_CODES, "DVB-S2 and DVB-S2X"),
+    Family(
+        "ar4ja-(1024|4096|16384)-(1/2|2/3|4/5)",
+        NoKeys,
+        _ar4ja,
+        AR4JA_CODES,
+        "CCSDS AR4JA, punctured",
+    ),
+    Family("uncoded", UncodedKeys, _uncoded, ["uncoded"], "no code, in frames of n bits"),
 ]
 
 
+_EXAMPLES = [name for family in FAMILIES for name in family.examples]
+_ALIASES = {
+    **{name: name for name in _EXAMPLES},
+    **{f"ccsds-{name}": name for name in AR4JA_CODES},
+    **{name.replace("normal-", ""): name for name in DVB_CODES},
+    **{name.replace(size, str(n)): name for name in DVB_CODES for size, n in LENGTHS.items()},
+}
+
+
 def find_family(name: str) -> tuple[Family, tuple[Any, ...]] | None:
-    """The family that has this name, and the numbers in the name."""
+    """The family that has this name, however it is typed, and the numbers in the name."""
+    if listed := spelling(name, _ALIASES):
+        name = _ALIASES[listed]
+    name = re.sub(r"^5g-?bg-?", "5g-bg", re.sub(r"[-_\s]+", "-", name.lower()))
+    name = re.sub(r"^(regular|gallager)-?", r"\1-", name)
     for family in FAMILIES:
-        if match := re.fullmatch(family.pattern, name.lower()):
+        if match := re.fullmatch(family.pattern, name):
             return family, match.groups()
     return None
 
 
+def looks_like_name(text: str) -> bool:
+    """Whether this is meant as a standard's code, although it has a dot or a slash."""
+    return bool(re.fullmatch(r"(?i)(802\.|dvb|ar4ja|ccsds)[-\w ]*(/\d+)?", text))
+
+
 def unknown_code(name: str) -> str:
-    return unknown("code", name, (name for family in FAMILIES for name in family.examples))
+    """A name that begins as a standard's does gets that standard's codes."""
+    start = name.lower()[:3]
+    alike = [other for other in _EXAMPLES if other.startswith(start)]
+    return unknown("code", name, alike if looks_like_name(name) and alike else _EXAMPLES)

@@ -18,7 +18,7 @@ from turbophase.core.lanes import bit_frames, buffer, complex_frames
 def test_mean_energy_is_one_and_so_is_a_pilots(name):
     link = Link(modulation=name, pilot_period=2)
     assert np.mean(abs(link.constellation()) ** 2) == pytest.approx(1)
-    assert abs(link.modulate(np.zeros(60, int))[link.pilots(60)]) == pytest.approx(1)
+    assert abs(link.modulate(np.zeros(120, int))[link.pilots(120)]) == pytest.approx(1)
 
 
 @pytest.mark.parametrize("name", ["qpsk", "8psk", "16qam", "64qam"])
@@ -98,7 +98,7 @@ def test_block_interleaver_reads_rows():
 )
 def test_the_mapping_kernel_equals_numpy(name, interleaver, period, block, preamble, size):
     pilots = {"pilot_period": period, "pilot_block": block, "preamble": preamble}
-    link, bits = Link(modulation=name, interleaver=interleaver, **pilots), 60 * size
+    link, bits = Link(modulation=name, interleaver=interleaver, **pilots), 120 * size
     frame, sliced = layout(link, bits), random_bits(frame_seeds(1, 0, 16), bits)
     assert sorted(frame.bit_order.ravel()) == list(range(bits))
     symbols = buffer(len(frame.pilots), 2)

@@ -164,7 +164,7 @@ def test_positions_add_to_those_of_the_source():
         ({"name": "5g-nr", "k": 100}, "either n"),
         ({"name": "5g-nr", "k": 100, "n": 200, "rate": 0.5}, "not both"),
         ({"name": "5g-nr", "k": 100, "rate": "3/0"}, "between 0 and 1"),
-        ({"name": "5g-nr", "k": 100, "n": 5000}, "repetition"),
+        ({"name": "5g-nr", "k": 100, "n": 100}, "101 or more"),
         ({"name": "5g-nr", "k": 9000, "n": 18000}, "8448"),
         ({"name": "5g-bg1-100"}, "not a 5G lifting size"),
         ({"name": "5g-bg2-8", "k": 81}, "holds 80"),
