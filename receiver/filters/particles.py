@@ -103,15 +103,15 @@ def move(swarm: Swarm, cloud: Vectors, word: int) -> None:
         for row in range(cloud.shape[1]):
             normal = load(swarm.normals, first + row * LANES)
             cos, sin = cos_sin(fma(normal, swarm.sigma, cloud[DRIFT, row]))
-            _turn(cloud, row, cos, sin)
+            turn(cloud, row, cos, sin)
     else:
         for row in range(cloud.shape[1]):
             start = first + row * LANES
-            _turn(cloud, row, load(swarm.cosines, start), load(swarm.sines, start))
+            turn(cloud, row, load(swarm.cosines, start), load(swarm.sines, start))
 
 
 @step
-def _turn(cloud: Vectors, row: int, cos: Vec, sin: Vec) -> None:
+def turn(cloud: Vectors, row: int, cos: Vec, sin: Vec) -> None:
     re, im = cloud[COS, row], cloud[SIN, row]
     cloud[COS, row], cloud[SIN, row] = fma(re, cos, -im * sin), fma(re, sin, im * cos)
 

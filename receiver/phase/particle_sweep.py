@@ -19,6 +19,7 @@ from ...core.vector import (
     Vectors,
     after,
     fma,
+    maximum,
     pack,
     prefetch_row,
     registers,
@@ -30,6 +31,7 @@ from ...core.vector import (
     vectors,
 )
 from ...core.vmath import TWO_PI, atan2, exp2, exp2_pair, totals
+from ..filters.guided import LOST, PRIOR, coast, lay_out_guided, steer
 from ..filters.particles import (
     COS,
     DRIFT,
@@ -47,7 +49,6 @@ from ..filters.sensor import BIAS, FLOOR, IM, RE, Sensor, observe, turned_back
 
 RING_LIMIT = 60.0  # the weights carry 2^|z| twice over before they are rescaled
 
-_PRIOR = 2  # a row of `Bench.symbol`, between the sensor's IM and BIAS
 _MASS, _SQUARES, _MEAN_COS, _MEAN_SIN, _FITS = range(5)  # rows of `Bench.sums`
 _BANDWIDTH = 0.3
 _GROUP_FITS = 16
@@ -64,6 +65,7 @@ class Bench(NamedTuple):
     words: Indices  # (2, LANES)
     sums: Floats  # (_FITS + M, LANES frames, LANES): sums over each cloud, not yet totalled
     fits: Floats  # (M, LANES)
+    guides: Floats  # (M, 4, LANES): see `lay_out_guided`
     bins: Indices  # (LANES frames, LANES)
 
 
@@ -71,28 +73,30 @@ def make_bench(particles: int, size: int, threshold: float, max_drift: float) ->
     clouds = buffer(LANES, DRIFT + (max_drift > 0), block_count(particles))
     words, bins = buffer(2, dtype=np.uint32), buffer(LANES, dtype=np.uint32)
     symbol, sums = buffer(size, 4), buffer(_FITS + size, LANES)
-    return Bench(
-        threshold * particles, max_drift, clouds, symbol, buffer(1), words, sums, buffer(size), bins
-    )
+    scratch = buffer(1), words, sums, buffer(size), buffer(size, 4), bins
+    return Bench(threshold * particles, max_drift, clouds, symbol, *scratch)
 
 
 @functools.cache
-def sweeper(ring: int, updated: bool, usual: bool) -> Callable[..., None]:
+def sweeper(ring: int, updated: bool, usual: bool, guided: bool) -> Callable[..., None]:
     """The kernel for `Sensor.ring`. Its last three arrays are outputs, unless they have no rows.
 
     It adds to P_u (symbols, M, LANES) and to the mean phasor (symbols, 2, LANES), and writes the
     filtered density, binned (symbols, L, LANES). With `updated`, the first two use the weights from
     after the symbol's own observation. The `usual` kernel is unrolled for clouds of `USUAL_SHAPE`.
+    The `guided` one weighs each particle before its step, and then steps towards the sample. With
+    `resume`, the clouds go on as they are, and their weights must sum to one.
     """
     group = min(4, _GROUP_FITS // ring) if usual and ring else 1
 
-    @variant(ring, updated, usual)
+    @variant(ring, updated, usual, guided)
     def particle_sweep(
         sensor: Sensor,
         swarm: Swarm,
         bench: Bench,
         generator: Indices,
         backward: bool,
+        resume: bool,
         sample_lanes: Floats,
         prior_lanes: Floats,
         likelihood_lanes: Floats,
@@ -105,12 +109,20 @@ def sweeper(ring: int, updated: bool, usual: bool) -> Callable[..., None]:
         if usual and clouds.shape[1:] != USUAL_SHAPE:
             return  # never: it tells the compiler the shape
         words[0], state = next_word(start(generator))
-        for f in range(LANES):
+        for f in range(0 if resume else LANES):
             scatter(swarm, clouds[f], _uniform(bench.words[0, f]), bench.max_drift)
         mass, depleted = splat(1.0), 0  # the weights are never normalised in place
         for j in range(len(samples)):
             k = len(samples) - 1 - j if backward else j
-            unit = _lay_out(sensor, bench, samples[k, 0], samples[k, 1], priors[k], 1.0 / mass)
+            re, im = samples[k, 0], samples[k, 1]
+            if guided:  # at the start, each particle stands for the arc around it
+                spread = swarm.sigma if j or resume else max(swarm.sigma, TWO_PI / swarm.particles)
+                lay_out_guided(sensor, bench.symbol, bench.guides, re, im, spread**2)
+                for x in range(len(sensor.points)):
+                    vectors(bench.symbol)[x, PRIOR] = priors[k, x] / mass
+                unit = splat(1.0)
+            else:
+                unit = _lay_out(sensor, bench, re, im, priors[k], 1.0 / mass)
             words[0], state = next_word(state)
             ahead = k - 2 if backward else k + 2
             for rows in (samples, priors, likelihoods):
@@ -121,13 +133,16 @@ def sweeper(ring: int, updated: bool, usual: bool) -> Callable[..., None]:
                     resample(swarm, clouds[f], _uniform(bench.words[1, f]))
                     if clouds.shape[1] > DRIFT:
                         regularise(swarm, clouds[f], bench.words[1, f], _BANDWIDTH, 0.0)
-                move(swarm, clouds[f], bench.words[0, f])
+                if guided:
+                    coast(clouds[f])
+                else:
+                    move(swarm, clouds[f], bench.words[0, f])
                 if len(means) and not updated:
                     _sum_phasors(clouds[f], sums, f)
                 if ring:
                     _weigh_ring(ring, group, bench, clouds[f], f, updated)
                 else:
-                    _weigh(bench, clouds[f], f, updated)
+                    _weigh(swarm, bench, clouds[f], f, updated, guided)
                 if len(means) and updated:
                     _sum_phasors(clouds[f], sums, f)
             words[1], state = next_word(state)
@@ -165,13 +180,13 @@ def _lay_out(sensor: Sensor, bench: Bench, re: Vec, im: Vec, prior: Vectors, sca
     vectors(bench.floor)[0] = scale * FLOOR
     for x in range(len(points)):
         symbol[x, RE], symbol[x, IM] = turned_back(re, im, points[x, RE], points[x, IM])
-        symbol[x, _PRIOR] = prior[sensor.labels[x]] * (scale * unit)
+        symbol[x, PRIOR] = prior[sensor.labels[x]] * (scale * unit)
         symbol[x, BIAS] = points[x, BIAS] - peak
     return unit
 
 
 @step
-def _weigh(bench: Bench, cloud: Vectors, f: int, updated: bool) -> None:
+def _weigh(swarm: Swarm, bench: Bench, cloud: Vectors, f: int, updated: bool, guided: bool) -> None:
     """w ← w · Σ_x P_d(x) p(r | x, θ), with the sums of w, w² and each w · p(r | x, θ)."""
     symbol, sums, fits = bench.symbol, vectors(bench.sums), vectors(bench.fits)
     for row in range(len(sums)):
@@ -180,10 +195,9 @@ def _weigh(bench: Bench, cloud: Vectors, f: int, updated: bool) -> None:
     for row in range(cloud.shape[1]):
         cos, sin, factor = cloud[COS, row], cloud[SIN, row], splat(bench.floor[0, f])
         for x in range(len(fits)):
-            fits[x] = exp2(
-                fma(cos, symbol[x, RE, f], fma(sin, symbol[x, IM, f], symbol[x, BIAS, f]))
-            )
-            factor = fma(fits[x], symbol[x, _PRIOR, f], factor)
+            exponent = fma(cos, symbol[x, RE, f], fma(sin, symbol[x, IM, f], symbol[x, BIAS, f]))
+            fits[x] = exp2(maximum(exponent, bench.guides[x, LOST, f]) if guided else exponent)
+            factor = fma(fits[x], symbol[x, PRIOR, f], factor)
         weight = cloud[WEIGHT, row] * factor
         reported = weight if updated else cloud[WEIGHT, row]
         for x in range(len(fits)):
@@ -191,6 +205,8 @@ def _weigh(bench: Bench, cloud: Vectors, f: int, updated: bool) -> None:
         cloud[WEIGHT, row] = weight
         sums[_MASS, f] += weight
         sums[_SQUARES, f] = fma(weight, weight, sums[_SQUARES, f])
+        if guided:
+            steer(swarm, symbol, bench.guides, f, fits, factor, cloud, row, bench.words[0, f])
 
 
 @step
@@ -218,7 +234,7 @@ def _weigh_ring(size: int, group: int, bench: Bench, cloud: Vectors, f: int, upd
         for row in range(group):
             factor = splat(bench.floor[0, f])
             for m in range(size):
-                factor = fma(fit[row * size + m], symbol[(4 * m + _PRIOR) * LANES], factor)
+                factor = fma(fit[row * size + m], symbol[(4 * m + PRIOR) * LANES], factor)
             weight = weights[row] * factor
             reported = weight if updated else weights[row]
             for m in range(size):

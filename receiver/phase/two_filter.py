@@ -35,7 +35,7 @@ class TwoFilter(ParticleModule):
     name: ClassVar[str] = "two-filter"
 
     def operations(self, context: Context) -> Operations:
-        filters, grid = self._count(context, directions=2), _bins(context)
+        filters, grid = self._count(context, False, True), _bins(context)
         levels, size = len(grid.turns), len(context.points)
         on_bins = levels * (4 * (2 * len(grid.taps) - 1) + 5 * size + 1)
         return dataclasses.replace(

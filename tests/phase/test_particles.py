@@ -6,11 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support.plain import grid_messages, normalised, scene, sensor
 
-from turbophase.channels import Link
+from turbophase.channels import Link, Wiener
+from turbophase.codes import load_code
 from turbophase.core.jit import kernel
 from turbophase.core.lanes import buffer
 from turbophase.core.random import derive, generators, next_word, start
 from turbophase.core.vector import vectors
+from turbophase.receiver import Receiver
 from turbophase.receiver.filters.particles import (
     COS,
     DRIFT,
@@ -22,6 +24,7 @@ from turbophase.receiver.filters.particles import (
     resample,
 )
 from turbophase.receiver.phase import Context, Fbpp, Fopp, Mmse, TwoFilter
+from turbophase.sims.chain import Chain
 
 pytestmark = pytest.mark.kernels
 
@@ -158,3 +161,27 @@ def test_particles_that_carry_a_drift_follow_an_offset():
     # The Kalman predictor with known symbols and a known offset.
     q, r = 0.03**2, 0.15
     assert mse(True) < 2 * (q + np.sqrt(q * q + 4 * q * r)) / 2 < mse(False) / 10
+
+
+@pytest.mark.parametrize("module", [Fopp(), Fbpp(), Mmse()], ids=lambda module: module.name)
+def test_guided_steps_converge_to_the_same_messages(module):
+    context = context_of("16qam", 0.015)
+    samples, priors, _, _ = scene(context, 16, 60)
+    expected = limit_of(module, samples, priors, context)
+    if isinstance(module, Mmse):  # it allows for the step, by a noise floor of 2σΔ²
+        expected = normalised(expected ** (0.015 / 0.02))
+
+    def error(particles):
+        many = dataclasses.replace(module, particles=particles)
+        assert many._guided(context)
+        return abs(many.likelihoods(samples, priors, context) - expected)[:, 1:].sum(axis=-1).mean()
+
+    assert error(5000) < error(50) / 6
+
+
+@pytest.mark.parametrize("module", [Fbpp(), TwoFilter()], ids=lambda module: module.name)
+def test_no_frame_is_lost_as_the_noise_vanishes(module):
+    link, code = Link(modulation="16qam", pilot_period=10), load_code("802.11n-1296-5/6")
+    chain = Chain(code, link, Wiener(sigma_deg=10), Receiver(phase=module), 1)
+    for ebn0_db in (12, 15, 20, 40):
+        assert not chain.simulate(ebn0_db, 0, 160).bit_errors[:, -1].any(), ebn0_db
