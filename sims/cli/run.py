@@ -63,15 +63,13 @@ def _run(experiment: str, output: Path, cluster: str | None, options: dict[str, 
     check_writable(output)
     check_figure_path(figure := output.with_suffix(".png"))
     if kind == "tracking":
-        from ..tracking import api
+        from ..tracking import campaign, figures
+        from ..tracking.experiment import from_table as trial_from_table
 
-        if cluster is not None:
-            raise InputError("tracking experiments run locally; leave out --cluster")
         with located(experiment):
-            trial = api.from_table(table, source.parent)
-        tracked = api.run(trial, output, **options)
-        click.echo(api.summary(tracked))
-        save_figure(api.draw([tracked]), figure)
+            trial = trial_from_table(table, source.parent)
+        click.echo(tracked := campaign.run(trial, output, cluster=cluster, **options))
+        save_figure(figures.draw([tracked]), figure)
     else:
         from ..experiments.reader import from_table
         from ..figures.curves import plot

@@ -1,118 +1,114 @@
-"""An experiment beside what is already stored: what is missing, and what to hand out next."""
+"""A coded experiment beside what is already stored: what is missing, and what is there."""
 
 import dataclasses
-import heapq
+import functools
 import json
 import math
 from collections.abc import Sequence
+from pathlib import Path
 
-from ...core.vector import LANES
 from ...receiver import Operations
 from ..experiments.identity import describe
 from ..experiments.model import Experiment, Setup
+from ..experiments.stop import Stop, expected_frames, reason_to_stop
 from ..results.counts import Counts
 from ..results.model import COST_KEYS, UNFINISHED, Curve, Point, StoredCode, with_distinct_labels
 from ..storage.hdf5 import package_version
+from ..storage.layout import curves_image
 from .ledger import Ledger
-from .tasks import Task
+from .plan import Plan
+from .tasks import CodedJob
 
-_MAX_TASK_ENTRIES = 2**21  # frames × global iterations, which a worker holds in memory
 
-
-class Campaign:
-    """Decides; it neither simulates nor writes."""
-
+class Campaign(Plan):
     def __init__(self, experiment: Experiment, stored: Sequence[Curve] = ()) -> None:
-        self.setups, self.stop = experiment.setups, experiment.stop
-        self.ledgers: dict[tuple[float, int], Ledger] = {}
-        self.finished: list[Ledger] = []  # in this run, in order
-        self.points_left = sum(len(setup.ebn0_db) for setup in self.setups)
+        self.setups, self.stop, self.seed = experiment.setups, experiment.stop, experiment.seed
+        super().__init__(CodedJob(self.setups), sum(len(setup.ebn0_db) for setup in self.setups))
         self._curves, self.others = _match(self.setups, stored)
-        self._stored = {
-            (point.ebn0_db, index): point
-            for index, curve in enumerate(self._curves)
-            for point in curve.points
-            if point.seed == experiment.seed
-        }
+        self._points = [{(p.ebn0_db, p.seed): p for p in curve.points} for curve in self._curves]
         self._rule = json.dumps({k: v for k, v in vars(self.stop).items() if v is not None})
         self._unopened = [list(reversed(setup.ebn0_db)) for setup in self.setups]
-        self._hungry: list[tuple[float, int]] = []  # a heap: low Eb/N0 first, across curves
-        self._seconds_per_frame: dict[int, float] = {}
         for index in range(len(self.setups)):
             self._open_points(index)
 
-    def next_task(self, seconds: float) -> Task | None:
-        """A task of about this much CPU time, unless all that is likely to count is under way."""
-        while self._hungry and not self.ledgers[self._hungry[0]].wanted:
-            heapq.heappop(self._hungry)
-        if not self._hungry:
-            return None
-        ledger = self.ledgers[key := self._hungry[0]]
-        if key not in self._stored:
-            self._stored[key] = self._blank_point(ledger)
-        pace = self._seconds_per_frame.get(ledger.curve, math.inf)
-        most = _MAX_TASK_ENTRIES / self.setups[ledger.curve].receiver.global_iterations
-        blocks = max(round(min(seconds / pace, most) / LANES), 1)
-        frames = min(blocks * LANES, ledger.wanted)
-        ledger.handed_out += frames
-        return Task(ledger.curve, ledger.ebn0_db, ledger.handed_out - frames, frames)
-
-    def receive(self, task: Task, pieces: list[Counts]) -> None:
-        key = task.ebn0_db, task.curve
-        ledger = self.ledgers[key]
-        if ledger.stopped:
-            return
-        if task.frames >= LANES:
-            seconds = sum(piece.seconds for piece in pieces)
-            # A coarse clock may read zero, which must not make the next task endless.
-            self._seconds_per_frame[task.curve] = max(seconds, 0.005) / task.frames
-        was_hungry = ledger.wanted
-        ledger.receive(task.first, pieces)
-        if ledger.stopped:
-            self.finished.append(ledger)
-            self._close(ledger)
-            self._open_points(task.curve)
-        elif ledger.wanted and not was_hungry:
-            heapq.heappush(self._hungry, key)
+    def curve(self, index: int) -> Curve:
+        """A curve as it stands, with any stored points that the experiment does not name."""
+        own = self._points[index]
+        return dataclasses.replace(self._curves[index], points=tuple(own[k] for k in sorted(own)))
 
     def curves(self) -> list[Curve]:
-        """The experiment's curves as they stand, with any stored points that it does not name."""
-        points = [{(p.ebn0_db, p.seed): p for p in curve.points} for curve in self._curves]
-        for ledger in self.ledgers.values():
-            if ledger.counts.frames:
-                point = self._point(ledger)
-                points[ledger.curve][point.ebn0_db, point.seed] = point
-        return [
-            dataclasses.replace(curve, points=tuple(own[key] for key in sorted(own)))
-            for curve, own in zip(self._curves, points, strict=True)
-        ]
+        return [self.curve(index) for index in range(len(self.setups))]
 
     def everything(self) -> list[Curve]:
         """What the file should hold. An older curve gives up its label to a current one."""
         return with_distinct_labels([*self.curves(), *self.others])
 
-    def ber(self, ledger: Ledger) -> float:
-        bits = ledger.counts.frames * self.setups[ledger.curve].code.information_bits
-        return ledger.counts.bit_errors / max(bits, 1)
+    def image(self) -> bytes:
+        return curves_image(self.everything())
+
+    def name(self, ledger: Ledger) -> tuple[str, str]:
+        return self.setups[ledger.curve].label, f"{ledger.ebn0_db:g} dB"
+
+    def status(self, ledger: Ledger, brief: bool = False) -> str:
+        counts = ledger.counts
+        if brief:
+            return f"{counts.frame_errors}/{counts.frames} failed"
+        return (
+            f"{counts.frame_errors} frame errors in {counts.frames:,}, BER {self._ber(ledger):.2e}"
+        )
+
+    def notes(self, path: Path | None) -> list[str]:
+        if not (labels := [curve.label for curve in self.everything()[len(self.setups) :]]):
+            return []
+        names = ", ".join(map(repr, labels[:3])) + (" and more" if labels[3:] else "")
+        return [f"{path} also holds curves of other settings, which stay apart: {names}."]
+
+    def warnings(self, ended: bool) -> list[str]:
+        return [] if ended else [w for setup in self.setups for w in setup.chain().warnings]
+
+    def _ber(self, ledger: Ledger) -> float:
+        bits = ledger.counts.frames * self._curves[ledger.curve].information_bits
+        return float(ledger.counts.bit_errors / max(bits, 1))
 
     def _open_points(self, curve: int) -> None:
         """All of a curve's points, or with a target BER only the next that needs work."""
         while self._unopened[curve]:
-            key = self._unopened[curve].pop(), curve
-            counts = self._stored[key].counts if key in self._stored else Counts()
-            ledger = self.ledgers[key] = Ledger(curve, key[0], self.stop, counts)
+            ledger = self._open_point(curve, self._unopened[curve].pop(), self.stop)
             if ledger.stopped:
-                self._close(ledger)
-                continue
-            heapq.heappush(self._hungry, key)
-            if self.stop.target_ber is not None:
+                self.points_left -= 1
+                self._end_at_target(ledger)
+            elif self.stop.target_ber is not None:
                 return
 
-    def _close(self, ledger: Ledger) -> None:
-        self.points_left -= 1
-        if self.ber(ledger) < (self.stop.target_ber or 0):
+    def _open_point(self, curve: int, ebn0_db: float, stop: Stop) -> Ledger:
+        old = self._points[curve].get((ebn0_db, self.seed))
+        counts = old.counts if old else Counts()
+        ledger = self._open(Ledger(curve, ebn0_db, functools.partial(_judge, stop), counts))
+        self._record(ledger)
+        return ledger
+
+    def _finish(self, ledger: Ledger) -> None:
+        super()._finish(ledger)
+        self._end_at_target(ledger)
+        self._open_points(ledger.curve)
+
+    def _end_at_target(self, ledger: Ledger) -> None:
+        if self._ber(ledger) < (self.stop.target_ber or 0):
             self.points_left -= len(self._unopened[ledger.curve])
             self._unopened[ledger.curve].clear()
+
+    def _record(self, ledger: Ledger) -> None:
+        if not ledger.counts.frames:
+            return
+        points, key = self._points[ledger.curve], (ledger.ebn0_db, self.seed)
+        old = points.get(key) or self._blank_point(ledger)
+        points[key] = dataclasses.replace(
+            old,
+            counts=ledger.counts,
+            stopped=ledger.stopped or UNFINISHED,
+            stop_rule=self._rule,
+            version=old.version if old.counts is ledger.counts else package_version(),
+        )
 
     def _blank_point(self, ledger: Ledger) -> Point:
         setup = self.setups[ledger.curve]
@@ -120,15 +116,9 @@ class Campaign:
             module, decoder = map(_cost, setup.chain().operations(ledger.ebn0_db))
         return Point(ledger.ebn0_db, setup.seed, Counts(), "", "", "", module, decoder)
 
-    def _point(self, ledger: Ledger) -> Point:
-        old = self._stored[ledger.ebn0_db, ledger.curve]
-        return dataclasses.replace(
-            old,
-            counts=ledger.counts,
-            stopped=ledger.stopped or UNFINISHED,
-            stop_rule=self._rule,
-            version=old.version if old.counts is ledger.counts else package_version(),
-        )
+
+def _judge(stop: Stop, counts: Counts) -> tuple[str, int]:
+    return reason_to_stop(stop, counts), expected_frames(stop, counts)
 
 
 def empty_curve(setup: Setup) -> Curve:

@@ -3,16 +3,16 @@
 import time
 from pathlib import Path
 
-from ..storage.layout import write_curves
-from .campaign import Campaign
+from ..storage.atomic import replace
+from .plan import Plan
 
 INTERVAL_SECONDS = 2.0
 MAX_SHARE = 0.01
 
 
 class Checkpoints:
-    def __init__(self, campaign: Campaign, path: Path | None) -> None:
-        self._campaign, self._path = campaign, path
+    def __init__(self, plan: Plan, path: Path | None) -> None:
+        self._plan, self._path = plan, path
         self._due = self._cost = 0.0
         self.unsaved = True
 
@@ -24,7 +24,7 @@ class Checkpoints:
         if self._path is None or not self.unsaved:
             return
         start = time.monotonic()
-        write_curves(self._path, self._campaign.everything())
+        replace(self._path, self._plan.image())
         self.unsaved, end = False, time.monotonic()
         # The lesser of two, so that one slow write does not put the next off for long.
         usual, self._cost = min(self._cost, end - start), end - start

@@ -74,7 +74,7 @@ def cluster_pool(job: Job, client: Any) -> Iterator[Pool]:
     from .delivery import Delivery, simulate
 
     try:
-        delivery = Delivery(portable(job, job.modules))
+        delivery = Delivery(portable(job, job.plug_ins))
     except Exception as error:
         raise InputError(f"a plug-in cannot be sent to the workers: {error}") from error
     name = f"turbophase-{uuid.uuid4().hex}"

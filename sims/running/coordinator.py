@@ -4,26 +4,29 @@ import os
 import queue
 import warnings
 from collections import Counter
+from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from ...core.errors import InputError
 from ..analysis.view import Results
 from ..experiments.model import Experiment
 from ..experiments.reader import load_experiment
-from ..results.counts import Counts
 from ..storage.atomic import writer_lock
 from ..storage.layout import read_curves
 from .campaign import Campaign
 from .checkpoints import Checkpoints
 from .cluster import cluster_pool, connected
 from .local import worker_count
+from .plan import Plan
 from .pools import Pool, local_pool
 from .progress import Progress
 from .signals import Interruption, interruptible
-from .tasks import Job, Task
+from .tasks import Task
+
+P = TypeVar("P", bound=Plan)
 
 _MAX_ATTEMPTS = 5
 
@@ -50,91 +53,107 @@ def run(
         overwrite: discard what `output` holds.
         progress: report on standard error.
     """
-    if cluster is not None and workers is not None:
-        raise InputError("give workers or a cluster, not both; a cluster has its own workers")
-    count = worker_count(workers)
     if isinstance(experiment, str | os.PathLike):
         experiment = load_experiment(experiment)
     if not isinstance(experiment, Experiment):
         raise InputError(f"run needs an Experiment or a file, not {type(experiment).__name__}")
-    path = None if output is None else Path(output)
+    coded = experiment
+
+    def start(stored: Path | None) -> Campaign:
+        return Campaign(coded, read_curves(stored) if stored else [])
+
+    return Results(conduct(start, output, workers, cluster, overwrite, progress).curves())
+
+
+def conduct(
+    start: Callable[[Path | None], P],
+    output: str | os.PathLike[str] | None,
+    workers: int | None,
+    cluster: Any,
+    overwrite: bool,
+    progress: bool,
+) -> P:
+    """Run a plan of any kind to its end. `start` makes it, given the file to continue if any."""
+    if cluster is not None and workers is not None:
+        raise InputError("give workers or a cluster, not both; a cluster has its own workers")
+    count, path = worker_count(workers), None if output is None else Path(output)
     with interruptible() as interruption, ExitStack() as stack:
-        stored = []
         if path is not None:
             stack.enter_context(writer_lock(path))
-            stored = read_curves(path) if path.exists() and not overwrite else []
-        campaign, job = Campaign(experiment, stored), Job(experiment.setups)
-        for text in dict.fromkeys(w for setup in job.setups for w in setup.chain().warnings):
-            warnings.warn(text, stacklevel=2)
+        plan = start(path if path and path.exists() and not overwrite else None)
         client = None if cluster is None else stack.enter_context(connected(cluster))
-        report = stack.enter_context(closing(Progress(campaign, progress)))
-        _announce(report, campaign, path)
-        checkpoints = Checkpoints(campaign, path)
+        report = stack.enter_context(closing(Progress(plan, progress)))
+        _announce(report, plan, path)
+        _warn(plan, ended=False)
+        checkpoints = Checkpoints(plan, path)
         checkpoints.save()
-        if campaign.points_left:
+        if plan.points_left:
             if client is None:
-                job.warm_up(key for key, point in campaign.ledgers.items() if not point.stopped)
-                pool = stack.enter_context(local_pool(job, count))
+                plan.job.warm_up(key for key, point in plan.ledgers.items() if not point.stopped)
+                pool = stack.enter_context(local_pool(plan.job, count))
             else:
-                pool = stack.enter_context(cluster_pool(job, client))
+                pool = stack.enter_context(cluster_pool(plan.job, client))
             try:
-                coordinate(campaign, pool, checkpoints, report, interruption)
+                coordinate(plan, pool, checkpoints, report, interruption)
             finally:
                 with interruption.held():
                     checkpoints.save()
-    return Results(campaign.curves())
+    _warn(plan, ended=True)
+    return plan
 
 
 def coordinate(
-    campaign: Campaign,
+    plan: Plan,
     pool: Pool,
     checkpoints: Checkpoints,
     report: Progress,
     interruption: Interruption,
 ) -> None:
     """Keep the pool busy until every point has stopped."""
-    under_way: dict[Future[list[Counts]], Task] = {}
-    done: queue.SimpleQueue[Future[list[Counts]]] = queue.SimpleQueue()
+    under_way: dict[Future[list[Any]], Task] = {}
+    done: queue.SimpleQueue[Future[list[Any]]] = queue.SimpleQueue()
     attempts: Counter[Task] = Counter()
     idle = False
 
     def submit(task: Task) -> None:
-        report.started(campaign.ledgers[task.ebn0_db, task.curve])
+        report.started(plan.ledgers[task.ebn0_db, task.curve])
         future = pool.submit(task)
         under_way[future] = task
         future.add_done_callback(done.put)
 
-    def collect(future: Future[list[Counts]]) -> None:
+    def collect(future: Future[list[Any]]) -> None:
         task, error = under_way.pop(future), future.exception()
         if error is not None and pool.is_transient(error) and attempts[task] < _MAX_ATTEMPTS:
             attempts[task] += 1
             submit(task)
         else:
             checkpoints.unsaved = True
-            campaign.receive(task, future.result())
+            plan.receive(task, future.result())
 
-    while campaign.points_left:
+    while plan.points_left:
         interruption.check()
         slots = pool.slots()
         if not slots and not idle:
             report.say("The cluster has no workers; waiting for them.")
         idle = not slots
-        while len(under_way) < slots and (task := campaign.next_task(pool.task_seconds())):
+        while len(under_way) < slots and (task := plan.next_task(pool.task_seconds())):
             submit(task)
         with interruption.held():  # none of this blocks for long
             with suppress(queue.Empty):
                 collect(done.get(timeout=0.25))
             report.update()
-            if campaign.points_left:
+            if plan.points_left:
                 checkpoints.save_if_due()
 
 
-def _announce(report: Progress, campaign: Campaign, path: Path | None) -> None:
-    frames = sum(ledger.counts.frames for ledger in campaign.ledgers.values())
-    if frames:
-        left = "continuing" if campaign.points_left else "there is nothing to add"
+def _announce(report: Progress, plan: Plan, path: Path | None) -> None:
+    for note in plan.notes(path):
+        report.say(note)
+    if frames := sum(ledger.counts.frames for ledger in plan.ledgers.values()):
+        left = "continuing" if plan.points_left else "there is nothing to add"
         report.say(f"{path} already holds {frames:,} frames of this experiment; {left}.")
-    if campaign.others:
-        labels = [curve.label for curve in campaign.everything()[len(campaign.setups) :]]
-        names = ", ".join(map(repr, labels[:3])) + (" and more" if labels[3:] else "")
-        report.say(f"{path} also holds curves of other settings, which stay apart: {names}.")
+
+
+def _warn(plan: Plan, ended: bool) -> None:
+    for text in dict.fromkeys(plan.warnings(ended)):
+        warnings.warn(text, stacklevel=4)

@@ -1,9 +1,8 @@
 """The account of one point: frames handed out, and frames counted."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-
-from ..experiments.stop import Stop, expected_frames, reason_to_stop
-from ..results.counts import Counts
+from typing import Any
 
 
 @dataclass(eq=False)
@@ -16,32 +15,27 @@ class Ledger:
 
     curve: int
     ebn0_db: float
-    stop: Stop
-    counts: Counts
-    handed_out: int = field(init=False)
-    expected: int = field(init=False)
-    stopped: str = field(init=False)
-    _early: dict[int, list[Counts]] = field(default_factory=dict)
+    rule: Callable[[Any], tuple[str, int]]  # why these counts end it, and the frames to expect
+    counts: Any  # has `frames` and `seconds`, and adds: `Counts`, or a tracker's `Measures`
+    _early: dict[int, list[Any]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        self.handed_out = self.counts.frames
-        self.stopped = reason_to_stop(self.stop, self.counts)
-        self.expected = expected_frames(self.stop, self.counts)
+        self.handed_out: int = self.counts.frames
+        self.stopped, self.expected = self.rule(self.counts)
 
     @property
     def wanted(self) -> int:
         """Frames that are likely to be needed and have not been handed out."""
         return 0 if self.stopped else max(self.expected - self.handed_out, 0)
 
-    def receive(self, first: int, pieces: list[Counts]) -> None:
+    def receive(self, first: int, pieces: list[Any]) -> None:
         """Take a task's counts. Frames past the stop are dropped."""
         self._early[first] = pieces
         while not self.stopped and self.counts.frames in self._early:
             for piece in self._early.pop(self.counts.frames):
                 self.counts += piece
-                self.stopped = reason_to_stop(self.stop, self.counts)
+                self.stopped, self.expected = self.rule(self.counts)
                 if self.stopped:
                     break
         if self.stopped:
             self._early.clear()
-        self.expected = expected_frames(self.stop, self.counts)

@@ -6,7 +6,6 @@ import pickle
 import signal
 import sys
 import threading
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
 from contextlib import contextmanager, suppress
@@ -71,24 +70,6 @@ def processes(
             pool.shutdown(kill_workers=True)  # type: ignore[call-arg]
             held_end.close()
         lifeline.close()
-
-
-def map_in_processes(
-    function: Callable[[T], R], items: Iterable[T], workers: int | None
-) -> Iterator[R]:
-    """`map(function, items)`, in order, on several cores."""
-    count = worker_count(workers)
-    if count == 1:
-        yield from map(function, items)
-        return
-    with processes(function, count) as submit:
-        waiting: deque[Future[R]] = deque()
-        for item in items:
-            waiting.append(submit(item))
-            if len(waiting) > 4 * count:
-                yield waiting.popleft().result()
-        while waiting:
-            yield waiting.popleft().result()
 
 
 def _start(function: Any, lifeline: Any, held_end: Any) -> None:

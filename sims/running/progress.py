@@ -9,8 +9,8 @@ from typing import Any
 from tqdm import tqdm
 
 from ..report.tables import printable
-from .campaign import Campaign
 from .ledger import Ledger
+from .plan import Plan
 
 _BARS = 3
 _BAR = "{desc} {percentage:3.0f}%|{bar}|{postfix}"
@@ -31,8 +31,8 @@ class _Pace:
 
 
 class Progress:
-    def __init__(self, campaign: Campaign, shown: bool) -> None:
-        self._campaign, self._shown = campaign, shown and sys.stderr is not None
+    def __init__(self, plan: Plan, shown: bool) -> None:
+        self._plan, self._shown = plan, shown and sys.stderr is not None
         self._live = self._shown and (sys.stderr.isatty() or "ipykernel" in sys.modules)
         self._paces: dict[Ledger, _Pace] = {}
         self._bars: list[Any] = []
@@ -48,11 +48,11 @@ class Progress:
             self._paces[ledger] = _Pace(ledger.counts.frames)
 
     def update(self) -> None:
-        for ledger in self._campaign.finished[self._reported :]:
+        for ledger in self._plan.finished[self._reported :]:
             self._reported += 1
             del self._paces[ledger]
             if not self._live:
-                self.say(f"{self._tally()}  {self._name(ledger)}: {self._errors(ledger)}")
+                self.say(f"{self._tally()}  {self._name(ledger)}: {self._plan.status(ledger)}")
         if not self._shown or time.monotonic() < self._due:
             return
         self._due = time.monotonic() + (_REFRESH_SECONDS if self._live else _LOG_SECONDS)
@@ -71,7 +71,7 @@ class Progress:
         rows = [(self._name(p), p.counts.frames / p.expected, self._outlook(p)) for p in active]
         done, elapsed = self._reported, _Bar.format_interval(time.monotonic() - self._start)
         if sys.stderr.isatty():
-            share = done / max(done + self._campaign.points_left, 1)
+            share = done / max(done + self._plan.points_left, 1)
             rows.insert(0, (f"points {self._tally()}", share, f"{elapsed} so far"))
         else:  # a notebook has only one line
             rows = [(f"{self._tally()} {name}", *rest) for name, *rest in rows]  # type: ignore[misc]
@@ -85,25 +85,18 @@ class Progress:
 
     def _tally(self) -> str:
         reported = self._reported
-        left = self._campaign.points_left + len(self._campaign.finished) - reported
+        left = self._plan.points_left + len(self._plan.finished) - reported
         return f"{reported}/{reported + left}"
 
     def _name(self, ledger: Ledger) -> str:
-        label = self._campaign.setups[ledger.curve].label
+        label, place = self._plan.name(ledger)
         if self._live and len(label) > 24:
             label = f"{label[:10]}..{label[-12:]}"
-        return f"{label}, {ledger.ebn0_db:g} dB"
-
-    def _errors(self, ledger: Ledger) -> str:
-        counts, ber = ledger.counts, self._campaign.ber(ledger)
-        return f"{counts.frame_errors} frame errors in {counts.frames:,}, BER {ber:.2e}"
+        return f"{label}, {place}"
 
     def _outlook(self, ledger: Ledger) -> str:
         pace, frames = self._paces[ledger], ledger.counts.frames
         if frames == pace.frames:
             return "starting"
         left = (ledger.expected - frames) * (time.monotonic() - pace.since) / (frames - pace.frames)
-        errors = (
-            f"{ledger.counts.frame_errors}/{frames} failed" if self._live else self._errors(ledger)
-        )
-        return f"{errors}, {_Bar.format_interval(max(left, 0))} left"
+        return f"{self._plan.status(ledger, self._live)}, {_Bar.format_interval(max(left, 0))} left"

@@ -2,13 +2,15 @@
 
 import threading
 import time
+from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba.core.event import install_recorder
 
+from ...core.vector import LANES
 from ..chain import Chain, Outcomes
 from ..experiments.fingerprint import attributes
 from ..experiments.model import Setup
@@ -17,6 +19,7 @@ from ..results.counts import MAX_FAILED_FRAMES, Counts
 
 _COMPILER = "numba:compiler_lock"
 _KEPT_CHAINS = 2  # on each thread; each holds a batch of frames
+_MAX_TASK_ENTRIES = 2**21  # frames × global iterations, which a worker holds in memory
 
 
 class Task(NamedTuple):
@@ -26,38 +29,59 @@ class Task(NamedTuple):
     frames: int
 
 
-class Job:
+class Job(ABC):
     """The curves of an experiment. Calling it with a task simulates that task."""
 
-    def __init__(self, setups: Sequence[Setup]) -> None:
-        self.setups = setups
-        self._chains: dict[int, dict[int, Chain]] = {}
+    plug_ins: Sequence[object] = ()  # the user's objects in it, whose code must travel with it
 
-    @property
-    def modules(self) -> list[object]:
-        return [setup.receiver.phase for setup in self.setups]
+    @abstractmethod
+    def sizes(self, curve: int) -> tuple[int, float]:
+        """The frames that are best simulated together, and the most that a task may hold."""
 
     def warm_up(self, points: Iterable[tuple[float, int]]) -> None:
         """Compile here what these (Eb/N0, curve) need, so that each worker need not."""
         families = defaultdict(list)
         for ebn0_db, curve in points:
-            families[_family(self.setups[curve])].append((ebn0_db, curve))
+            families[self._family(curve)].append((ebn0_db, curve))
         for members in families.values():
             # Some modules change kernels at high SNR.
             for ebn0_db, curve in {min(members), max(members)}:
-                with self.setups[curve].running():
-                    self.setups[curve].chain().simulate(ebn0_db, 0, 1)
+                self._simulate(Task(curve, ebn0_db, 0, 1))
 
-    def __call__(self, task: Task) -> list[Counts]:
-        chain = self._chain(task.curve)
-        for _ in range(2):  # again if anything was compiled, which must not count as CPU time
-            with self.setups[task.curve].running(), install_recorder(_COMPILER) as compiling:
-                start = time.thread_time()
-                outcomes = chain.simulate(task.ebn0_db, task.first, task.frames)
-                seconds = time.thread_time() - start
-            if not compiling.buffer:
-                break
-        return tally(outcomes, task.first, seconds)
+    def __call__(self, task: Task) -> list[Any]:
+        with install_recorder(_COMPILER) as compiling:
+            pieces = self._simulate(task)
+        # Again if anything was compiled, which must not count as CPU time.
+        return self._simulate(task) if compiling.buffer else pieces
+
+    @abstractmethod
+    def _family(self, curve: int) -> object:
+        """Equal for curves that are likely to share their kernels."""
+
+    @abstractmethod
+    def _simulate(self, task: Task) -> list[Any]:
+        """The task's counts, in consecutive pieces."""
+
+
+class CodedJob(Job):
+    def __init__(self, setups: Sequence[Setup]) -> None:
+        self.setups, self.plug_ins = setups, [setup.receiver.phase for setup in setups]
+        self._chains: dict[int, dict[int, Chain]] = {}
+
+    def sizes(self, curve: int) -> tuple[int, float]:
+        return LANES, _MAX_TASK_ENTRIES / self.setups[curve].receiver.global_iterations
+
+    def _family(self, curve: int) -> object:
+        setup = self.setups[curve]
+        parts = (setup.link, setup.channel, setup.receiver, setup.receiver.phase)
+        values = (v for part in parts for k, v in attributes(part).items() if k != "label")
+        return *map(type, parts), *(value for value in values if isinstance(value, str | bool))
+
+    def _simulate(self, task: Task) -> list[Counts]:
+        with self.setups[task.curve].running():
+            chain, start = self._chain(task.curve), time.thread_time()
+            outcomes = chain.simulate(task.ebn0_db, task.first, task.frames)
+            return tally(outcomes, task.first, time.thread_time() - start)
 
     def _chain(self, curve: int) -> Chain:
         kept = self._chains.setdefault(threading.get_ident(), {})
@@ -93,10 +117,3 @@ def tally(outcomes: Outcomes, first: int, seconds: float) -> list[Counts]:
         pieces.append(counts)
         start = end
     return pieces
-
-
-def _family(setup: Setup) -> tuple[object, ...]:
-    """Curves that differ only in numbers nearly always share their kernels."""
-    parts = (setup.link, setup.channel, setup.receiver, setup.receiver.phase)
-    values = (v for part in parts for k, v in attributes(part).items() if k != "label")
-    return *map(type, parts), *(value for value in values if isinstance(value, str | bool))

@@ -1,7 +1,8 @@
 """Tracking experiments: trackers on simulated signals, with no code."""
 
+from ..analysis.tracked import TrackingResults
+from ..analysis.tracked import load_tracking as load_results
+from .campaign import run
 from .experiment import load_experiment
-from .results import TrackingResults, load_results
-from .runner import run
 
 __all__ = ["TrackingResults", "load_experiment", "load_results", "run"]

@@ -15,7 +15,7 @@ from ...receiver.tracking import BurstModel, RaoBlackwellized, metrics
 from ...receiver.tracking.base import Doubles
 from ...receiver.tracking.intermittent import Hypotheses, Seconds
 from ..experiments.fingerprint import attributes, plain
-from .results import Arrays, Row, mean_and_error
+from ..results.measures import Arrays, Row
 from .study import Runs
 
 Panel: TypeAlias = Literal[
@@ -72,6 +72,11 @@ class BurstStudy:
     def cases(self) -> list["BurstCase"]:
         points = itertools.product(self.filter, self.noise_deg, self.q2_squared, self.period)
         return [BurstCase(self, *point) for point in points]
+
+    def layout(self) -> dict[str, Any]:
+        """What a figure needs to know."""
+        axis = max(AXES[::-1], key=lambda key: len(getattr(self, key)) > 1)
+        return {"title": self.title, "axis": axis, "show": list(self.show)}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -139,15 +144,11 @@ class BurstCase:
             result |= {"survivors": track.survivors[0] * 1.0, "weights": np.asarray(weights)}
         return result
 
-    def conclude(self, runs: Arrays) -> tuple[Row, Arrays]:
-        """The point's columns and series, from all of its runs."""
-        row: Row = {"runs": self.study.runs, "measurements": len(runs["time"])}
-        for key in ("acquired", "held", "losses", "prediction_mse"):
-            row |= mean_and_error(key, runs.pop(key))
-        if "recovery_time" in runs:
-            row["recovery_time"] = float(np.median(runs["recovery_time"]))
-        longest = float(np.diff(runs["time"]).max())
-        return row | {"deviation_deg": math.degrees(self.model().deviation(longest))}, runs
+    def columns(self) -> Row:
+        """Those that no run changes."""
+        times = self._times()
+        deviation = self.model().deviation(float(np.diff(times).max()))
+        return {"measurements": len(times), "deviation_deg": math.degrees(deviation)}
 
     def _dither(self) -> int:
         return self.study.dither or max(entry.filter.hypotheses for entry in self.study.filter)

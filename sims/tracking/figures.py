@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from ...core.errors import InputError
+from ..analysis.tracked import TrackingResults
 from ..figures.canvas import literal, new_figure, style
-from .results import Point, TrackingResults
+from ..results.measures import Point
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

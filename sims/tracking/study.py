@@ -17,7 +17,7 @@ from ...core.settings import settings
 from ...receiver.tracking import Costas, Dfl, SignalModel, Tracker, metrics, theory
 from ...receiver.tracking.model import NoiseVariance, order_of
 from ..experiments.fingerprint import attributes, plain
-from .results import Arrays, Row, mean_and_error
+from ..results.measures import Arrays, Row
 
 Panel: TypeAlias = Literal[
     "mse",
@@ -78,8 +78,13 @@ class Study:
             case.entry.tracker.check(case.model())
 
     def cases(self) -> list["Case"]:
-        key = next(key for key in NOISE_KEYS if getattr(self, key))
+        key = self.layout()["axis"]
         return [Case(self, entry, key, x) for entry in self.tracker for x in getattr(self, key)]
+
+    def layout(self) -> dict[str, Any]:
+        """What a figure needs to know."""
+        axis = next(key for key in NOISE_KEYS if getattr(self, key))
+        return {"title": self.title, "axis": axis, "show": list(self.show)}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -139,13 +144,13 @@ class Case:
         }
 
     def simulate(self, seed: int, first: int, count: int) -> Arrays:
-        """A value for each of `count` runs, and the square error summed over them."""
+        """A value for each of `count` runs, and the square error's mean over them."""
         sent, samples, phase = self._signals(seed, first, count)
         truth, settle = self.truth(), self.study.settle or 0
         track = self.entry.tracker.track(samples, self.model(), seed=seed, first_frame=first)
         error = metrics.phase_error(track.phase, phase, truth.order)
         result = {
-            "total_square_error": np.sum(error**2, axis=0)[None],
+            "mse_over_time": np.mean(error**2, axis=0),
             "mse": np.mean(error[:, settle:] ** 2, axis=1),
             "sin2": np.mean(np.sin(error[:, settle:].astype(np.float32)) ** 2, axis=1, dtype=float),
             "slip_rate": metrics.slip_rate(track.phase, phase, truth.order, settle=settle),
@@ -158,16 +163,10 @@ class Case:
             result |= dict(zip(_BER_KEYS, rates, strict=True))
         return result
 
-    def conclude(self, runs: Arrays) -> tuple[Row, Arrays]:
-        """The point's columns and series, from all of its runs."""
+    def columns(self) -> Row:
+        """Those that no run changes."""
         study, truth, tracker = self.study, self.truth(), self.entry.tracker
-        row: Row = {"runs": study.runs, "symbols": study.symbols}
-        for key in ("mse", "sin2", "slip_rate", *_BER_KEYS):
-            row |= mean_and_error(key, runs[key]) if key in runs else {}
-        series = {"mse_over_time": runs["total_square_error"].sum(axis=0) / study.runs}
-        for key in ("lock_time", "acquisition_time"):
-            if key in runs:
-                row[key], series[key] = float(np.median(runs[key])), runs[key]
+        row: Row = {"symbols": study.symbols}
         if study.channel.kind == "wiener":
             row["bound"] = theory.posterior_bound(truth)
             if isinstance(tracker, Dfl | Costas) and self.entry.sigma_deg is None:
@@ -176,7 +175,7 @@ class Case:
         if truth.order > 1:
             row["ber_theory"] = theory.bit_error_rate(truth)
             row["ber_differential_theory"] = theory.bit_error_rate(truth, differential=True)
-        return row, series
+        return row
 
     def _signals(self, seed: int, first: int, count: int) -> tuple[NDArray[Any], ...]:
         study, truth = self.study, self.truth()
