@@ -39,11 +39,7 @@ class TrackingResults:
         tables = []
         for number, study in enumerate(self.studies, 1):
             rows = [point.row for point in self.points if point.row["study"] == number]
-            axes = [
-                key
-                for key in ("noise_deg", "q2_squared")
-                if len({row.get(key) for row in rows}) > 1
-            ]
+            axes = [k for k in ("noise_deg", "q2_squared") if len({row.get(k) for row in rows}) > 1]
             shown = [key for show in study["show"] or ["mse"] for key in _COLUMNS.get(show, [show])]
             keys = ["label", *axes, study["axis"], *shown]
             table = text_table([{key: row[key] for key in keys if key in row} for row in rows])

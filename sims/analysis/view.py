@@ -11,9 +11,12 @@ from numpy.typing import NDArray
 
 from ...core.errors import InputError, unknown
 from ..report.summaries import summary
+from ..report.tables import text_table
+from ..results.answers import answer
 from ..results.model import Curve, with_distinct_labels
 from ..results.records import FIRST_COLUMNS, curve_records
 from ..storage.layout import read_curves
+from .answers import answer_rows
 
 if TYPE_CHECKING:
     from ...codes import Code
@@ -42,6 +45,14 @@ class Results:
         records = self.records()
         keys = dict.fromkeys([*FIRST_COLUMNS, *(key for record in records for key in record)])
         return {key: _column([record.get(key) for record in records]) for key in keys}
+
+    def answers(self) -> list[dict[str, Any]]:
+        """A record for each curve that was searched, as `compare` gives it for that target.
+
+        It has `label`, `scenario`, `metric`, `target`, `within_db`, `ebn0_db` with its 95% interval
+        `ebn0_low` to `ebn0_high`, the curve's `frames`, and a `note` if the search fell short.
+        """
+        return [answer(curve) for curve in self._curves if curve.search and curve.points]
 
     def code(self, label: str | None = None) -> "Code":
         """The code of a curve, rebuilt from the stored H. One curve needs no label."""
@@ -72,7 +83,8 @@ class Results:
         return iter(self.labels)
 
     def __str__(self) -> str:
-        return summary(self.records())
+        tables = [summary(self.records()), text_table(answer_rows(self.answers()))]
+        return "\n\n".join(filter(None, tables))
 
     def __repr__(self) -> str:
         points = sum(len(curve.pooled()) for curve in self._curves)

@@ -1,9 +1,12 @@
 """What a tracker's runs add up to, and a point of a tracking experiment."""
 
 import dataclasses
+import functools
 import hashlib
 import json
 import math
+import operator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -16,6 +19,10 @@ Arrays: TypeAlias = dict[str, NDArray[Any]]
 _MEANS = (
     *("mse", "sin2", "slip_rate", "ber", "ber_slip_corrected", "ber_differential"),
     *("acquired", "held", "losses", "prediction_mse"),
+)
+_HEADING = (
+    *("study", "title", "label", "tracker"),
+    *("noise_variance", "noise_sigma", "ebn0_db", "noise_deg", "q2_squared", "period"),
 )
 _MEDIANS = ("lock_time", "acquisition_time", "recovery_time")
 
@@ -81,16 +88,46 @@ class Point:
         settings: all that decided the numbers.
         row: the columns of `turbophase export`.
         series: arrays, such as the square error at each symbol.
+        parts: after a merge, the point of each seed that it pools.
     """
 
     id: str
     settings: dict[str, Any]
     row: Row
     series: Arrays
+    parts: tuple["Point", ...] = ()
+
+    @functools.cached_property
+    def key(self) -> str:
+        """Equal for points whose runs may be added."""
+        return key_of(self.settings)
+
+    def by_seed(self) -> dict[int, "Point"]:
+        return {part.settings["seed"]: part for part in self.parts or (self,)}
+
+    def heading(self) -> Row:
+        """The columns that name it."""
+        return {key: value for key, value in self.row.items() if key in _HEADING}
 
     def headed(self, heading: Row) -> "Point":
         """With these columns, first."""
-        return dataclasses.replace(self, row=heading | self.row | heading)
+        parts = tuple(part.headed(heading) for part in self.parts)
+        return dataclasses.replace(self, row=heading | self.row | heading, parts=parts)
+
+
+def pooled(points: Iterable[Point]) -> Point:
+    """One point from those of several seeds. The course of a single run is the lowest seed's."""
+    parts = tuple(sorted(points, key=lambda point: point.settings["seed"]))
+    if len(parts) == 1:
+        return parts[0]
+    total = functools.reduce(operator.add, (Measures(part.row, part.series) for part in parts))
+    seeds = {"seed": "+".join(str(part.settings["seed"]) for part in parts)}
+    settings = parts[0].settings | seeds | {"runs": total.frames}
+    return Point(identify(settings), settings, total.row | seeds, total.series, parts)
+
+
+def key_of(settings: dict[str, Any]) -> str:
+    return identify({**settings, "seed": None, "runs": None})
 
 
 def identify(settings: dict[str, Any]) -> str:

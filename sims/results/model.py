@@ -12,6 +12,7 @@ from .counts import Counts
 
 COST_KEYS = ("branch_metrics", "computed_branches", "arithmetic", "transcendental", "memory")
 UNFINISHED = "unfinished"
+_REVISIONS = "revisions."
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +71,11 @@ class Curve:
     def seeds(self) -> set[int]:
         return {point.seed for point in self.points}
 
+    @property
+    def revisions(self) -> dict[str, int]:
+        """Of the algorithms whose numbers are no longer those of the first release."""
+        return self.settings.get("revisions", {})
+
     def flat_settings(self) -> dict[str, Any]:
         """The settings under keys such as `link.pilot_period`, as an experiment file has them."""
         flat = {"code.name": self.code.name}
@@ -85,10 +91,13 @@ class Curve:
         Equal ids mean that the same keys were moved from their defaults, to the same values. The
         rest is compared too, in case a release has changed a default.
         """
-        if self.id != other.id or self.settings.get("revisions") != other.settings.get("revisions"):
-            return False
+        return self.id == other.id and self.revisions == other.revisions and self.agrees_with(other)
+
+    def agrees_with(self, other: "Curve") -> bool:
+        """Whether the settings that both have are equal, whatever algorithms computed the two."""
         ours, theirs = self.flat_settings(), other.flat_settings()
-        return all(ours[key] == theirs[key] for key in ours.keys() & theirs.keys() - {"code.name"})
+        shared = ours.keys() & theirs.keys() - {"code.name"}
+        return all(ours[key] == theirs[key] for key in shared if not key.startswith(_REVISIONS))
 
     def pooled(self) -> list[Point]:
         """A point for each Eb/N0, ascending, with the counts of all seeds.
@@ -149,10 +158,18 @@ def spell(key: str, value: object) -> str:
     return f"{key}={text[:limit]}"
 
 
-def _difference(curve: Curve, other: Curve) -> str:
-    ours = curve.flat_settings()
-    keys = differing_keys([ours, other.flat_settings()])
+def difference(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> str:
+    """A few of our flat settings that are not theirs, for a label."""
+    unrevised = {key: 0 for key in (*ours, *theirs) if key.startswith(_REVISIONS)}
+    ours = {**unrevised, **ours}
+    keys = differing_keys([ours, {**unrevised, **theirs}])
     if "code.name" in keys and "code.digest" in keys:
         keys.remove("code.digest")
-    words = [spell(key.partition(".")[2] if "code." not in key else key, ours[key]) for key in keys]
-    return " ".join(words[:3]) or spell("seed", "+".join(map(str, sorted(curve.seeds))))
+    names = {key: key if "code." in key else key.split(".", 1)[-1] for key in keys}
+    names |= {key: f"{names[key]} revision" for key in keys if key in unrevised}
+    return " ".join([*dict.fromkeys(spell(names[key], ours[key]) for key in keys)][:3])
+
+
+def _difference(curve: Curve, other: Curve) -> str:
+    seeds = spell("seed", "+".join(map(str, sorted(curve.seeds))))
+    return difference(curve.flat_settings(), other.flat_settings()) or seeds

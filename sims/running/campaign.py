@@ -4,8 +4,9 @@ import dataclasses
 import functools
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 from ...receiver import Operations
 from ..experiments.identity import describe
@@ -15,6 +16,7 @@ from ..results.counts import Counts
 from ..results.model import COST_KEYS, UNFINISHED, Curve, Point, StoredCode, with_distinct_labels
 from ..storage.hdf5 import package_version
 from ..storage.layout import curves_image
+from . import advice
 from .ledger import Ledger
 from .plan import Plan
 from .tasks import CodedJob
@@ -23,13 +25,14 @@ from .tasks import CodedJob
 class Campaign(Plan):
     def __init__(self, experiment: Experiment, stored: Sequence[Curve] = ()) -> None:
         self.setups, self.stop, self.seed = experiment.setups, experiment.stop, experiment.seed
-        super().__init__(CodedJob(self.setups), sum(len(setup.ebn0_db) for setup in self.setups))
+        super().__init__(CodedJob(self.setups))
         self._curves, self.others = _match(self.setups, stored)
         self._points = [{(p.ebn0_db, p.seed): p for p in curve.points} for curve in self._curves]
-        self._rule = json.dumps({k: v for k, v in vars(self.stop).items() if v is not None})
+        self._rules = [json.dumps(given(self.stop))] * len(self.setups)
+        self._described: set[tuple[float, int]] = set()
         self._unopened = [list(reversed(setup.ebn0_db)) for setup in self.setups]
         for index in range(len(self.setups)):
-            self._open_points(index)
+            self._begin(index)
 
     def curve(self, index: int) -> Curve:
         """A curve as it stands, with any stored points that the experiment does not name."""
@@ -53,37 +56,48 @@ class Campaign(Plan):
         counts = ledger.counts
         if brief:
             return f"{counts.frame_errors}/{counts.frames} failed"
-        return (
-            f"{counts.frame_errors} frame errors in {counts.frames:,}, BER {self._ber(ledger):.2e}"
-        )
+        ber = self._ber(ledger)
+        return f"{counts.frame_errors} frame errors in {counts.frames:,}, BER {ber:.2e}"
 
     def notes(self, path: Path | None) -> list[str]:
-        if not (labels := [curve.label for curve in self.everything()[len(self.setups) :]]):
-            return []
-        names = ", ".join(map(repr, labels[:3])) + (" and more" if labels[3:] else "")
-        return [f"{path} also holds curves of other settings, which stay apart: {names}."]
+        notes = advice.sizes(self.setups, self._curves)
+        if labels := [curve.label for curve in self.everything()[len(self.setups) :]]:
+            names = advice.named(labels)
+            notes.append(f"{path} also holds curves of other settings, which stay apart: {names}.")
+        return notes
 
     def warnings(self, ended: bool) -> list[str]:
-        return [] if ended else [w for setup in self.setups for w in setup.chain().warnings]
+        if ended:
+            return advice.biases(self.curves())
+        levels = [setup.ebn0_db for setup in self.setups]
+        found = advice.receiver_warnings(self.setups, levels)
+        return advice.new_curves(self.setups, self._curves, self.others) + found
 
     def _ber(self, ledger: Ledger) -> float:
         bits = ledger.counts.frames * self._curves[ledger.curve].information_bits
         return float(ledger.counts.bit_errors / max(bits, 1))
 
+    def _begin(self, curve: int) -> None:
+        self.points_left += len(self._unopened[curve])
+        self._open_points(curve)
+
     def _open_points(self, curve: int) -> None:
         """All of a curve's points, or with a target BER only the next that needs work."""
         while self._unopened[curve]:
-            ledger = self._open_point(curve, self._unopened[curve].pop(), self.stop)
+            rule = functools.partial(_judge, self.stop)
+            ledger = self._open_point(curve, self._unopened[curve].pop(), rule)
             if ledger.stopped:
                 self.points_left -= 1
                 self._end_at_target(ledger)
             elif self.stop.target_ber is not None:
                 return
 
-    def _open_point(self, curve: int, ebn0_db: float, stop: Stop) -> Ledger:
+    def _open_point(
+        self, curve: int, ebn0_db: float, rule: Callable[[Counts], tuple[str, int]]
+    ) -> Ledger:
         old = self._points[curve].get((ebn0_db, self.seed))
         counts = old.counts if old else Counts()
-        ledger = self._open(Ledger(curve, ebn0_db, functools.partial(_judge, stop), counts))
+        ledger = self._open(Ledger(curve, ebn0_db, rule, counts))
         self._record(ledger)
         return ledger
 
@@ -101,20 +115,31 @@ class Campaign(Plan):
         if not ledger.counts.frames:
             return
         points, key = self._points[ledger.curve], (ledger.ebn0_db, self.seed)
-        old = points.get(key) or self._blank_point(ledger)
+        old, place = points.get(key), (ledger.ebn0_db, ledger.curve)
+        if old is None or (old.counts is not ledger.counts and place not in self._described):
+            old = self._blank_point(ledger)  # an earlier release stored fewer facts
+            self._described.add(place)
         points[key] = dataclasses.replace(
             old,
             counts=ledger.counts,
             stopped=ledger.stopped or UNFINISHED,
-            stop_rule=self._rule,
+            stop_rule=self._rules[ledger.curve],
             version=old.version if old.counts is ledger.counts else package_version(),
         )
 
     def _blank_point(self, ledger: Ledger) -> Point:
         setup = self.setups[ledger.curve]
         with setup.running():
-            module, decoder = map(_cost, setup.chain().operations(ledger.ebn0_db))
-        return Point(ledger.ebn0_db, setup.seed, Counts(), "", "", "", module, decoder)
+            chain = setup.chain()
+            module, decoder = map(_cost, chain.operations(ledger.ebn0_db))
+            facts = {
+                k: float(v) for k, v in chain.facts(ledger.ebn0_db).items() if not math.isnan(v)
+            }
+        return Point(ledger.ebn0_db, setup.seed, Counts(), "", "", "", module, decoder, facts)
+
+
+def given(settings: object) -> dict[str, Any]:
+    return {key: value for key, value in vars(settings).items() if value is not None}
 
 
 def _judge(stop: Stop, counts: Counts) -> tuple[str, int]:
@@ -141,7 +166,7 @@ def _match(setups: Sequence[Setup], stored: Sequence[Curve]) -> tuple[list[Curve
         twins = [old for old in stored if old.same_settings(curve) and setup.seed in old.seeds]
         if twins:
             old = max(twins, key=lambda twin: (twin.label == curve.label, twin not in taken))
-            curve = dataclasses.replace(curve, points=old.points)
+            curve = dataclasses.replace(curve, points=old.points, search=old.search)
             taken.add(old)
         curves.append(curve)
     return curves, [old for old in stored if old not in taken and old.points]

@@ -1,21 +1,26 @@
 """Workers on a Dask cluster."""
 
 import logging
+import math
+import pickle
+import platform
 import threading
 import time
 import uuid
+import warnings
 from collections.abc import Iterator
 from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager, suppress
 from typing import Any
 
 from ...core.errors import InputError
+from .delivery import Delivery, simulate
 from .pools import TASK_SECONDS, Pool
-from .shipping import portable
 from .tasks import Job
 
 CONNECT_SECONDS = 3.0
 TASKS_PER_SECOND = 100  # tasks grow with the cluster, so that no more than this many come back
+_MOST_QUEUED = 32  # tasks for each thread
 
 
 @contextmanager
@@ -68,28 +73,47 @@ def connected(cluster: Any) -> Iterator[Any]:
 
 @contextmanager
 def cluster_pool(job: Job, client: Any) -> Iterator[Pool]:
-    """Sends the job to each worker once. After that a task is four numbers."""
+    """Sends the job once, as data that its tasks depend on.
+
+    Dask copies that to the workers that need it, and drops it with the client, even a killed one.
+    """
+    import dask.config
+    import dask.utils
     from distributed import KilledWorker
 
-    from .delivery import Delivery, simulate
-
     try:
-        delivery = Delivery(portable(job, job.plug_ins))
+        delivery = Delivery(job)
     except Exception as error:
         raise InputError(f"a plug-in cannot be sent to the workers: {error}") from error
-    name = f"turbophase-{uuid.uuid4().hex}"
     executor, threads = client.get_executor(pure=False), _ThreadCount(client)
+    horizon = dask.utils.parse_timedelta(dask.config.get("distributed.adaptive.target-duration"))
+
+    def task_seconds() -> float:
+        return max(TASK_SECONDS, threads() / TASKS_PER_SECOND)
+
+    def slots() -> int:
+        # An adaptive cluster wants a core for each `horizon` of waiting work. Show it enough to
+        # start and to double; a point still hands out only what it is likely to need.
+        each = min(math.ceil(2.5 * horizon / max(task_seconds(), 1e-3)), _MOST_QUEUED)
+        return max(threads(), 1) * max(int(each), 2)
+
+    sent, key = None, f"turbophase-{uuid.uuid4().hex}"
     try:
-        try:
-            client.register_plugin(delivery, name=name)
-        except ImportError as error:
-            raise InputError(f"install turbophase on the whole cluster ({error})") from None
+        if delivery.python:  # a worker that joins later checks for itself
+            for version in client.run(platform.python_version, on_error="ignore").values():
+                delivery.check_python(version)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")  # it is sent only once
+            sent = client.submit(pickle.loads, pickle.dumps(delivery), key=key)
         yield Pool(
-            submit=lambda task: executor.submit(simulate, name, *task),
-            slots=lambda: 2 * threads(),
-            task_seconds=lambda: max(TASK_SECONDS, threads() / TASKS_PER_SECOND),
+            submit=lambda task: executor.submit(simulate, sent, *task),
+            slots=slots,
+            task_seconds=task_seconds,
+            is_empty=lambda: not threads(),
             is_transient=lambda error: isinstance(error, KilledWorker),
         )
+    except ImportError as error:
+        raise InputError(f"install turbophase on the whole cluster ({error})") from None
     except KilledWorker:
         raise InputError(
             "workers keep dying on the same frames; look in their logs for a lack of memory or a"
@@ -105,7 +129,7 @@ def cluster_pool(job: Job, client: Any) -> Iterator[Pool]:
         if client.status == "running":
             with suppress(Exception):  # tidying up must not hide why the run ended
                 executor.shutdown(wait=False)
-                client.unregister_worker_plugin(name)
+                client.cancel([sent] if sent else [])
 
 
 class _ThreadCount:

@@ -4,9 +4,9 @@ import os
 import queue
 import warnings
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -19,10 +19,11 @@ from ..storage.layout import read_curves
 from .campaign import Campaign
 from .checkpoints import Checkpoints
 from .cluster import cluster_pool, connected
-from .local import worker_count
+from .cores import worker_count
 from .plan import Plan
 from .pools import Pool, local_pool
 from .progress import Progress
+from .searching import SearchCampaign
 from .signals import Interruption, interruptible
 from .tasks import Task
 
@@ -60,7 +61,8 @@ def run(
     coded = experiment
 
     def start(stored: Path | None) -> Campaign:
-        return Campaign(coded, read_curves(stored) if stored else [])
+        curves, search = read_curves(stored) if stored else [], getattr(coded, "search", None)
+        return SearchCampaign(coded, search, curves) if search else Campaign(coded, curves)
 
     return Results(conduct(start, output, workers, cluster, overwrite, progress).curves())
 
@@ -77,28 +79,28 @@ def conduct(
     if cluster is not None and workers is not None:
         raise InputError("give workers or a cluster, not both; a cluster has its own workers")
     count, path = worker_count(workers), None if output is None else Path(output)
-    with interruptible() as interruption, ExitStack() as stack:
+    with interruptible() as interruption, _within_memory(), ExitStack() as stack:
         if path is not None:
             stack.enter_context(writer_lock(path))
         plan = start(path if path and path.exists() and not overwrite else None)
         client = None if cluster is None else stack.enter_context(connected(cluster))
         report = stack.enter_context(closing(Progress(plan, progress)))
         _announce(report, plan, path)
-        _warn(plan, ended=False)
+        warned = _warn(plan.warnings(ended=False))
         checkpoints = Checkpoints(plan, path)
         checkpoints.save()
-        if plan.points_left:
-            if client is None:
-                plan.job.warm_up(key for key, point in plan.ledgers.items() if not point.stopped)
-                pool = stack.enter_context(local_pool(plan.job, count))
-            else:
-                pool = stack.enter_context(cluster_pool(plan.job, client))
-            try:
+        try:
+            if plan.points_left:
+                if client is None:
+                    plan.job.warm_up(key for key, own in plan.ledgers.items() if not own.stopped)
+                    pool = stack.enter_context(local_pool(plan.job, count))
+                else:
+                    pool = stack.enter_context(cluster_pool(plan.job, client))
                 coordinate(plan, pool, checkpoints, report, interruption)
-            finally:
-                with interruption.held():
-                    checkpoints.save()
-    _warn(plan, ended=True)
+        finally:
+            with interruption.held():
+                checkpoints.save_last()
+    _warn([text for text in plan.warnings(ended=True) if text not in warned])
     return plan
 
 
@@ -133,9 +135,9 @@ def coordinate(
     while plan.points_left:
         interruption.check()
         slots = pool.slots()
-        if not slots and not idle:
+        if pool.is_empty() and not idle:
             report.say("The cluster has no workers; waiting for them.")
-        idle = not slots
+        idle = pool.is_empty()
         while len(under_way) < slots and (task := plan.next_task(pool.task_seconds())):
             submit(task)
         with interruption.held():  # none of this blocks for long
@@ -154,6 +156,18 @@ def _announce(report: Progress, plan: Plan, path: Path | None) -> None:
         report.say(f"{path} already holds {frames:,} frames of this experiment; {left}.")
 
 
-def _warn(plan: Plan, ended: bool) -> None:
-    for text in dict.fromkeys(plan.warnings(ended)):
+def _warn(texts: list[str]) -> list[str]:
+    for text in texts:
         warnings.warn(text, stacklevel=4)
+    return texts
+
+
+@contextmanager
+def _within_memory() -> Iterator[None]:
+    try:
+        yield
+    except MemoryError as error:
+        raise InputError(
+            f"the run is out of memory{f' ({error})' * bool(str(error))}; what it had counted is"
+            " saved. Use fewer workers, a shorter frame, or fewer levels or particles"
+        ) from None

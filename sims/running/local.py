@@ -19,22 +19,10 @@ from .shipping import portable
 T = TypeVar("T")
 R = TypeVar("R")
 
-MAX_WORKERS = 1024
 # A forked worker starts at once and shares the compiled kernels. Only Linux forks safely.
 FORK = sys.platform == "linux"
 
 _function: Callable[[Any], Any]  # in a worker: what it was started to do
-
-
-def worker_count(workers: int | None) -> int:
-    """The number asked for, or else the cores that this process may use."""
-    if workers is None:
-        if hasattr(os, "sched_getaffinity"):
-            return len(os.sched_getaffinity(0))
-        return os.cpu_count() or 1
-    if isinstance(workers, bool) or workers not in range(1, MAX_WORKERS + 1):
-        raise InputError(f"workers must be a whole number from 1 to {MAX_WORKERS}, not {workers!r}")
-    return int(workers)
 
 
 @contextmanager

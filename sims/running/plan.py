@@ -13,8 +13,8 @@ from .tasks import Job, Task
 class Plan(ABC):
     """Decides; it neither simulates nor writes. A tracker's runs count as frames."""
 
-    def __init__(self, job: Job, points: int) -> None:
-        self.job, self.points_left = job, points
+    def __init__(self, job: Job) -> None:
+        self.job, self.points_left = job, 0
         self.ledgers: dict[tuple[float, int], Ledger] = {}
         self.finished: list[Ledger] = []  # in this run, in order
         self._hungry: list[tuple[float, int]] = []  # a heap: low Eb/N0 first, across curves
@@ -60,6 +60,10 @@ class Plan(ABC):
     @abstractmethod
     def status(self, ledger: Ledger, brief: bool = False) -> str:
         """What has been counted, in words."""
+
+    def outcome(self, ledger: Ledger) -> str:
+        """A line for one of `finished`."""
+        return f"{', '.join(self.name(ledger))}: {self.status(ledger)}"
 
     @abstractmethod
     def notes(self, path: Path | None) -> list[str]:

@@ -20,6 +20,7 @@ class Pool:
     submit: Callable[[Task], Future[list[Any]]]
     slots: Callable[[], int]  # how many tasks to keep under way
     task_seconds: Callable[[], float] = lambda: TASK_SECONDS
+    is_empty: Callable[[], bool] = lambda: False  # of workers, for now
     is_transient: Callable[[BaseException], bool] = lambda _: False  # then the task is sent again
 
 

@@ -44,18 +44,18 @@ class Progress:
             _Bar.write(printable(message), file=sys.stderr)
 
     def started(self, ledger: Ledger) -> None:
-        if ledger not in self._paces:
+        if self._shown and ledger not in self._paces:
             self._paces[ledger] = _Pace(ledger.counts.frames)
 
     def update(self) -> None:
         for ledger in self._plan.finished[self._reported :]:
             self._reported += 1
-            del self._paces[ledger]
-            if not self._live:
-                self.say(f"{self._tally()}  {self._name(ledger)}: {self._plan.status(ledger)}")
+            if self._shown and not self._live:
+                self.say(f"{self._tally()}  {self._plan.outcome(ledger)}")
         if not self._shown or time.monotonic() < self._due:
             return
         self._due = time.monotonic() + (_REFRESH_SECONDS if self._live else _LOG_SECONDS)
+        self._paces = {ledger: pace for ledger, pace in self._paces.items() if not ledger.stopped}
         active = list(self._paces)[: _BARS if sys.stderr.isatty() else 1]
         if self._live:
             self._draw(active)

@@ -11,6 +11,7 @@ import numpy as np
 from numba.core.event import install_recorder
 
 from ...core.vector import LANES
+from ...receiver.receiver import stages
 from ..chain import Chain, Outcomes
 from ..experiments.fingerprint import attributes
 from ..experiments.model import Setup
@@ -66,10 +67,11 @@ class Job(ABC):
 class CodedJob(Job):
     def __init__(self, setups: Sequence[Setup]) -> None:
         self.setups, self.plug_ins = setups, [setup.receiver.phase for setup in setups]
+        self._rounds = [sum(stage.rounds for stage in stages(s.receiver)) for s in setups]
         self._chains: dict[int, dict[int, Chain]] = {}
 
     def sizes(self, curve: int) -> tuple[int, float]:
-        return LANES, _MAX_TASK_ENTRIES / self.setups[curve].receiver.global_iterations
+        return LANES, _MAX_TASK_ENTRIES / self._rounds[curve]
 
     def _family(self, curve: int) -> object:
         setup = self.setups[curve]
@@ -113,6 +115,7 @@ def tally(outcomes: Outcomes, first: int, seconds: float) -> list[Counts]:
             bit_errors_by_iteration=tuple(by_iteration.sum(axis=0).tolist()),
             frame_errors_by_iteration=tuple(np.count_nonzero(by_iteration, axis=0).tolist()),
             failed_frames=tuple((first + start + failed[:MAX_FAILED_FRAMES]).tolist()),
+            sums={key: int(values[part].sum()) for key, values in outcomes.sums.items()},
         )
         pieces.append(counts)
         start = end

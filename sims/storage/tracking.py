@@ -8,13 +8,15 @@ from typing import Any
 
 import h5py
 
-from ..results.measures import Point
+from ..results.measures import Point, pooled
 from . import hdf5
 
 _COUNTS = ("study", "runs", "symbols", "measurements")
 
 
-def tracking_image(studies: Sequence[dict[str, Any]], points: Sequence[Point]) -> bytes:
+def tracking_image(studies: Sequence[dict[str, Any]], pools: Sequence[Point]) -> bytes:
+    points = [part for point in pools for part in point.by_seed().values()]
+
     def fill(file: h5py.File) -> None:
         hdf5.write_texts(file, "studies", [json.dumps(study) for study in studies])
         hdf5.write_texts(file, "ids", [point.id for point in points])
@@ -53,7 +55,22 @@ def read_tracking(path: Path) -> tuple[tuple[dict[str, Any], ...], tuple[Point, 
             group = file["series"][str(index)]
             series = {n: hdf5.read_numbers(group, n, float, group[n].ndim) for n in group}
             points.append(Point(key, json.loads(text), row, series))
-        return studies, tuple(points)
+        return studies, _pools(points, len(studies))
+
+
+def _pools(points: Sequence[Point], studies: int) -> tuple[Point, ...]:
+    """The rows of a merged point follow each other, one for each seed."""
+    groups: list[dict[int, Point]] = []
+    previous = None
+    for point in points:
+        row, seed = point.row, point.settings["seed"]
+        if not (1 <= row["study"] <= studies and row["runs"] > 0 and row["seconds"] >= 0):
+            raise ValueError(f"{row['label']!r} has an impossible point")
+        place = row["study"], row["label"], point.key
+        if place != previous or seed in groups[-1]:
+            groups.append({})
+        groups[-1][seed], previous = point, place
+    return tuple(pooled(group.values()) for group in groups)
 
 
 def column_names(points: Sequence[Point]) -> list[str]:

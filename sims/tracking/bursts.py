@@ -10,12 +10,13 @@ from pydantic import Field
 
 from ...channels.oscillator import Diffusion, Hertz, step_covariance
 from ...core.errors import InputError
+from ...core.revisions import Revision
 from ...core.settings import NonNegative, settings
 from ...receiver.tracking import BurstModel, RaoBlackwellized, metrics
 from ...receiver.tracking.base import Doubles
 from ...receiver.tracking.intermittent import Hypotheses, Seconds
-from ..experiments.fingerprint import attributes, plain
 from ..results.measures import Arrays, Row
+from .identity import settings_of
 from .study import Runs
 
 Panel: TypeAlias = Literal[
@@ -105,9 +106,13 @@ class BurstCase:
             **{key: getattr(self.study, key) for key in keys},
             "period": self.period,
             "dither": self._dither(),
-            "filter": plain(attributes(self.entry.filter)),
-            "model": plain(attributes(self.model())),
+            "filter": settings_of(self.entry.filter),
+            "model": settings_of(self.model()),
         }
+
+    def revisions(self) -> dict[str, Revision]:
+        """The filter still gives the numbers of the first release."""
+        return {}
 
     def heading(self) -> Row:
         """The columns that name the point."""

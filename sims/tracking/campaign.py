@@ -3,12 +3,15 @@
 import functools
 import os
 import time
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from ..analysis.arranging import beside
 from ..analysis.tracked import TrackingResults, load_tracking
-from ..results.measures import Measures, Point, identify
+from ..results.measures import Measures, Point, Row, identify, key_of, pooled
+from ..running import advice
 from ..running.coordinator import conduct
 from ..running.ledger import Ledger
 from ..running.plan import Plan
@@ -59,39 +62,37 @@ class TrackingJob(Job):
 
 class TrackingCampaign(Plan):
     def __init__(self, experiment: TrackingExperiment, stored: TrackingResults | None) -> None:
+        self._seed, self._stored = experiment.seed, stored or TrackingResults((), ())
         self._layouts = tuple(study.layout() for study in experiment.studies)
-        self._places = []  # each row of the results: its heading, and its case's number
+        self._rows: list[tuple[Row, int]] = []  # of the results: a heading, and its case's number
+        self._cases: list[Case | BurstCase] = []  # one that several studies have is here once
         self._settings: list[dict[str, Any]] = []
-        numbers: dict[str, int] = {}  # a case that several studies have is simulated once
-        self._cases: list[Case | BurstCase] = []
+        numbers: dict[str, int] = {}
         for number, study in enumerate(experiment.studies, 1):
             for case in study.cases():
-                settings = {"seed": experiment.seed, **case.describe()}
+                settings = {"seed": self._seed, **case.describe()}
                 index = numbers.setdefault(identify(settings), len(numbers))
                 if index == len(self._cases):
                     self._cases.append(case)
                     self._settings.append(settings)
-                self._places.append(
-                    ({"study": number, "title": study.title, **case.heading()}, index)
-                )
-        super().__init__(TrackingJob(self._cases, experiment.seed), 0)
-        self._points = {
-            numbers[p.id]: p for p in (stored.points if stored else ()) if p.id in numbers
-        }
+                heading = {"study": number, "title": study.title, **case.heading()}
+                self._rows.append((heading, index))
+        super().__init__(TrackingJob(self._cases, self._seed))
+        self._seeds, self._others = _match(self._settings, self._stored.points)
         for index, case in enumerate(self._cases):
-            old = self._points.get(index)
+            old = self._seeds[index].get(self._seed)
             counts = Measures(old.row, old.series) if old else Measures({}, {})
-            ledger = self._open(
-                Ledger(index, 0.0, functools.partial(_rule, case.study.runs), counts)
-            )
-            self.points_left += not ledger.stopped
+            rule = functools.partial(_rule, case.study.runs)
+            self.points_left += not self._open(Ledger(index, 0.0, rule, counts)).stopped
 
     def results(self) -> TrackingResults:
-        rows = [(heading, self._points[i]) for heading, i in self._places if i in self._points]
-        return TrackingResults(self._layouts, tuple(p.headed(heading) for heading, p in rows))
+        rows = [(heading, self._seeds[index]) for heading, index in self._rows]
+        points = (pooled(seeds.values()).headed(heading) for heading, seeds in rows if seeds)
+        return TrackingResults(self._layouts, tuple(points))
 
     def image(self) -> bytes:
-        return tracking_image(self._layouts, self.results().points)
+        everything = beside(self.results(), self._stored.studies, self._others)
+        return tracking_image(everything.studies, everything.points)
 
     def name(self, ledger: Ledger) -> tuple[str, str]:
         case = self._cases[ledger.curve]
@@ -102,15 +103,49 @@ class TrackingCampaign(Plan):
         return f"{ledger.counts.frames:,} runs"
 
     def notes(self, path: Path | None) -> list[str]:
-        return []
+        note = f"{path} also holds {len(self._others)} points of other settings, which stay apart."
+        return [note] * bool(self._others)
+
+    def warnings(self, ended: bool) -> list[str]:
+        """Why a point starts from nothing beside one that is stored for the same settings."""
+        unrevised = {key_of(p.settings | {"revisions": None}): p for p in self._others}
+        found = []
+        for case, settings, seeds in zip(self._cases, self._settings, self._seeds, strict=True):
+            twin = None if seeds else unrevised.get(key_of(settings | {"revisions": None}))
+            if twin and (old := twin.settings.get("revisions")) != settings.get("revisions"):
+                found.append((case.entry.label, advice.why_new(case.revisions(), old or {})))
+        return advice.by_curve(found)
 
     def _record(self, ledger: Ledger) -> None:
         if (counts := ledger.counts).frames:
+            seeds = self._seeds[ledger.curve]
             settings = self._settings[ledger.curve] | {"runs": counts.frames}
-            old = self._points.get(ledger.curve)
+            old = seeds.get(self._seed)
             row = (old.row if old else self._cases[ledger.curve].columns()) | counts.row
-            self._points[ledger.curve] = Point(identify(settings), settings, row, counts.series)
+            seeds[self._seed] = Point(identify(settings), settings, row, counts.series)
 
 
 def _rule(runs: int, counts: Measures) -> tuple[str, int]:
     return "runs" if counts.frames >= runs else "", runs
+
+
+def _match(
+    wanted: Sequence[dict[str, Any]], stored: Sequence[Point]
+) -> tuple[list[dict[int, Point]], list[Point]]:
+    """For each of these settings what is stored, by seed, and the stored points left over."""
+    twins, taken = defaultdict(list), defaultdict(list)
+    for point in stored:
+        twins[point.key].append(point.by_seed())
+    found = []
+    for settings in wanted:
+        key, seed = key_of(settings), settings["seed"]
+        own = {seeds[seed].row["runs"]: seeds for seeds in twins[key] if seed in seeds}
+        runs = max([n for n in own if n <= settings["runs"]] or own, default=None)
+        found.append(dict(own.get(runs, {})))
+        taken[key].append(own.get(runs, {}))
+
+    def is_within(point: Point, seeds: dict[int, Point]) -> bool:
+        parts = point.by_seed().items()
+        return all(s in seeds and part.row["runs"] <= seeds[s].row["runs"] for s, part in parts)
+
+    return found, [p for p in stored if not any(is_within(p, seeds) for seeds in taken[p.key])]

@@ -13,11 +13,12 @@ from ...channels.seeds import Stream, frame_seeds
 from ...channels.wiener import FrequencyOffset, StepDegrees
 from ...core.errors import InputError
 from ...core.random import derive
+from ...core.revisions import Revision
 from ...core.settings import settings
 from ...receiver.tracking import Costas, Dfl, SignalModel, Tracker, metrics, theory
 from ...receiver.tracking.model import NoiseVariance, order_of
-from ..experiments.fingerprint import attributes, plain
 from ..results.measures import Arrays, Row
+from .identity import revision_numbers, settings_of
 
 Panel: TypeAlias = Literal[
     "mse",
@@ -129,10 +130,18 @@ class Case:
         return {
             **{key: getattr(study, key) for key in ("runs", "symbols", "settle", "start")},
             "noise_variance": self.truth().noise_variance,
-            "channel": plain(study.channel.describe()),
-            "tracker": {"name": tracker.name, **plain(attributes(tracker))},
-            "model": plain(attributes(self.model())),
+            "channel": settings_of(study.channel, study.channel.describe()),
+            "tracker": {"name": tracker.name, **settings_of(tracker)},
+            "model": settings_of(self.model()),
+            **revision_numbers(self.revisions()),
         }
+
+    def revisions(self) -> dict[str, Revision]:
+        found = {
+            "channel": self.study.channel.revision(),
+            "tracker": getattr(self.entry.tracker, "revision", lambda _: None)(self.model()),
+        }
+        return {part: revision for part, revision in found.items() if revision}
 
     def heading(self) -> Row:
         """The columns that name the point."""

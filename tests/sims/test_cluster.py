@@ -13,6 +13,8 @@ from support.campaigns import TOML, cli, counts, small, stored_frames, wait_for,
 from turbophase.core import InputError
 from turbophase.sims import Stop, load_experiment, load_results, run
 from turbophase.sims.running import checkpoints, cluster
+from turbophase.sims.running.delivery import Delivery
+from turbophase.sims.running.tasks import CodedJob
 
 distributed = pytest.importorskip("distributed")
 
@@ -120,9 +122,7 @@ def test_a_malformed_address_is_refused(address):
 
 
 def test_a_worker_of_another_version_is_refused():
-    from turbophase.sims.running.delivery import Delivery
-
-    delivery = Delivery(b"")
+    delivery = Delivery(CodedJob(small().setups))
     delivery.version = "0.0.0"
     with pytest.raises(InputError, match="install the same version"):
         delivery.job()

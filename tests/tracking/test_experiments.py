@@ -9,7 +9,8 @@ from click.testing import CliRunner
 
 from turbophase.core.errors import InputError
 from turbophase.sims.cli import main
-from turbophase.sims.tracking import TrackingResults, api, load_experiment, load_results, run
+from turbophase.sims.tracking import TrackingResults, load_experiment, load_results, run
+from turbophase.sims.tracking.figures import draw
 
 FILE = """
 kind = "tracking"
@@ -81,9 +82,8 @@ def test_stored_points_are_kept_and_never_lost(tmp_path):
     )
     assert more.records()[1] == {**first.records()[0], "label": "new"}  # the same seconds, too
     content = path.read_bytes()
-    with pytest.raises(InputError, match="--overwrite"):
-        run(load_experiment({**table, "runs": 8}), path, 1)
-    assert path.read_bytes() == content
+    assert run(load_experiment({**table, "runs": 8}), path, 1).points[0].row["runs"] == 40
+    assert len(load_results(path).points) == 2
     assert len(run(load_experiment({**table, "runs": 8}), path, 1, overwrite=True).points) == 1
     path.write_bytes(content[: len(content) // 2])
     with pytest.raises(InputError, match="damaged"):
@@ -131,6 +131,6 @@ def test_examples_run_and_draw_with_fewer_runs(name, tmp_path):
     results = load_results(tmp_path / "a.h5")
     assert isinstance(results, TrackingResults)
     assert len(results.points) == sum(len(study.cases()) for study in studies)
-    assert all(study.title in api.summary(results) for study in studies)
-    titles = {axes.get_title() for axes in api.draw([results]).axes}
+    assert all(study.title in str(results) for study in studies)
+    titles = {axes.get_title() for axes in draw([results]).axes}
     assert titles >= {study.title for study in studies}
