@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
@@ -19,6 +20,8 @@ from ..core.vmath import cos_sin
 from .seeds import Seeds, Stream, frame_seeds
 
 Origin: TypeAlias = tuple[int, NDArray[np.integer]]  # an experiment's seed, and each lane's frame
+
+PROBE_SEED = 2**62  # for measuring a channel; no experiment has it
 
 
 class Channel(ABC):
@@ -72,12 +75,30 @@ class Channel(ABC):
         """Write θ, within ±π, into `phase` (symbols, LANES). Lane i uses `seeds[i]` alone."""
 
     def step_deviation(self) -> float:
-        """The σΔ, in radians, of the Wiener process that a receiver takes this channel for."""
+        """The deviation of the phase's step, in radians, without drift or jumps: trackers' σΔ."""
         return 0.0
 
     def largest_offset(self, symbols: int) -> float:
-        """The offsets, in ± radians per symbol, that a receiver searches in frames this long."""
+        """The frequency offsets that the settings allow, in ± radians per symbol."""
         return 0.0
+
+    def bounds_offset(self) -> bool:
+        """Whether `largest_offset` also covers the phase's own drift over a frame."""
+        return True
+
+    def stated_model(self, symbols: int) -> tuple[float | None, float | None]:
+        """The σΔ and the offset range that receivers are told. They fit whichever is None."""
+        return None, None
+
+    def exact_structure(self) -> Callable[[ArrayLike], NDArray[np.float64]] | None:
+        """From lags to the mean square of θ[k + lag] − θ[k], if there is a formula for it."""
+        return None
+
+    def sample_phase(self, symbols: int, first: int) -> NDArray[np.float64]:
+        """The phase (LANES, symbols) of some frames, for measuring it."""
+        phase = buffer(symbols)
+        self._fill_phase(frame_seeds(PROBE_SEED, first, LANES)[0], phase)
+        return np.ascontiguousarray(phase.T, dtype=float)
 
     def revision(self) -> Revision | None:
         """Says so if these settings no longer give the first release's samples."""
@@ -118,6 +139,9 @@ class Awgn(Channel):
 
     def _fill_phase(self, seeds: Seeds, phase: Floats) -> None:
         phase[:] = 0
+
+    def stated_model(self, symbols: int) -> tuple[float | None, float | None]:
+        return 0.0, 0.0
 
 
 @kernel

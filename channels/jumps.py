@@ -18,8 +18,6 @@ from .wiener import FrequencyRange, StepDegrees, Wiener
 class Jumps(Wiener):
     """`Wiener`, with jumps at random symbols. Without them its frames are those of `Wiener`.
 
-    A receiver is told the σΔ between the jumps, and the whole range of frequencies.
-
     Attributes:
         jump_rate: the probability of a jump at each symbol.
         phase_jump_deg: a jump adds to the phase an angle that is uniform within ± this.
@@ -45,6 +43,9 @@ class Jumps(Wiener):
 
     def largest_offset(self, symbols: int) -> float:
         return min(super().largest_offset(symbols) + TWO_PI * self.frequency_jump, math.pi)
+
+    def stated_model(self, symbols: int) -> tuple[float | None, float | None]:
+        return (None, None) if self.jump_rate else super().stated_model(symbols)
 
 
 @kernel

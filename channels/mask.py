@@ -3,6 +3,7 @@
 import functools
 import math
 import os
+from collections.abc import Callable
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
@@ -141,6 +142,12 @@ class Mask(Channel):
 
     def largest_offset(self, symbols: int) -> float:
         return math.tau * min(abs(self.frequency_offset) + self.frequency_spread, 0.5)
+
+    def bounds_offset(self) -> bool:
+        return False
+
+    def exact_structure(self) -> Callable[[ArrayLike], Reals] | None:
+        return None if self.frequency_offset or self.frequency_spread else self.spectrum.structure
 
     def _fill_phase(self, seeds: Seeds, phase: Floats) -> None:
         offset, spread = math.tau * self.frequency_offset, math.tau * self.frequency_spread

@@ -32,9 +32,6 @@ def step_covariance(
 class Oscillator(Channel):
     """The clock model (1) of Rasekh, Madhow and Mudumbai, from a uniform phase in each frame.
 
-    A receiver takes it for Wiener noise of the same step, with a frequency offset of up to three
-    standard deviations of the wander over one frame.
-
     Attributes:
         q1_squared: q1², the white frequency noise, in seconds. Allan variance: q1²/τ + q2²·τ/3.
         q2_squared: q2², the random walk of the frequency, in hertz.

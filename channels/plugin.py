@@ -1,6 +1,7 @@
 """Runs a user's channel, written in plain NumPy, on blocks of lanes."""
 
 import dataclasses
+import functools
 import math
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -12,10 +13,14 @@ from ..core.denormals import denormals_flushed
 from ..core.errors import InputError
 from ..core.lanes import Floats, complex_frames, to_lanes
 from ..core.random import derive
-from .channel import Channel, Origin
+from ..core.vector import LANES
+from .channel import PROBE_SEED, Channel, Origin
 from .seeds import Seeds, Stream
 
 METHODS = "phase(self, symbols, rng) or transmit(self, symbols, noise_variance, rng)"
+
+_FAINT_NOISE = 1e-14  # in place of none, by which a user's code might divide
+_PROBE_SYMBOLS = 1024
 
 
 def is_channel_class(cls: type) -> bool:
@@ -60,6 +65,7 @@ class OwnChannel(Channel):
     kind: ClassVar[str] = "own"
 
     _own: Any
+    _inherits: dict[int, bool] = dataclasses.field(default_factory=dict, init=False, repr=False)
 
     @property
     def plug_in(self) -> Any:
@@ -77,10 +83,52 @@ class OwnChannel(Channel):
         return {"kind": f"{cls.__module__}:{cls.__qualname__}", **rest}
 
     def step_deviation(self) -> float:
-        return self._own.step_deviation() if isinstance(self._own, Channel) else 0.0
+        if self._keeps_its_parents_phase(_PROBE_SYMBOLS):
+            return float(self._own.step_deviation())
+        return self._measured_step
+
+    @functools.cached_property
+    def _measured_step(self) -> float:
+        steps = np.exp(1j * np.diff(self.sample_phase(_PROBE_SYMBOLS, 0)))
+        return float(np.angle(steps * steps.mean(axis=1, keepdims=True).conj()).std())
 
     def largest_offset(self, symbols: int) -> float:
         return self._own.largest_offset(symbols) if isinstance(self._own, Channel) else 0.0
+
+    def bounds_offset(self) -> bool:
+        return False
+
+    def stated_model(self, symbols: int) -> tuple[float | None, float | None]:
+        if self._keeps_its_parents_phase(symbols):
+            parent: Channel = self._own
+            return parent.stated_model(symbols)
+        return None, None
+
+    def sample_phase(self, symbols: int, first: int) -> NDArray[np.float64]:
+        """The angle by which a steady carrier is turned, whatever the channel says of it."""
+        return self._probe(symbols, first)[0]
+
+    def hides_phase(self, symbols: int) -> bool:
+        met, told = self._probe(symbols, 0)
+        return bool(np.median(abs(_wrapped(met - told))) > 0.01)
+
+    def _probe(self, symbols: int, first: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        carrier = np.ones((LANES, symbols))
+        samples, told = self.apply(carrier, _FAINT_NOISE, seed=PROBE_SEED, first_frame=first)
+        met = np.where(abs(samples) > 1e-4, np.angle(samples), told)
+        return met.astype(float), told.astype(float)
+
+    def _keeps_its_parents_phase(self, symbols: int) -> bool:
+        """True for a subclass of a built-in channel that changes only, say, the amplitude."""
+        own = self._own
+        if not isinstance(own, Channel) or not _is_ours(type(own)._fill_phase):
+            return False
+        if symbols not in self._inherits:
+            with denormals_flushed(False):
+                parents = Channel.apply(own, np.ones((LANES, symbols)), 0.0, seed=PROBE_SEED)[1]
+            gaps = _wrapped(self.sample_phase(symbols, 0) - parents)
+            self._inherits[symbols] = bool(abs(gaps).max() < 0.01)
+        return self._inherits[symbols]
 
     @denormals_flushed(False)
     def disturb(
@@ -157,8 +205,8 @@ def _own_method(channel: object) -> str | None:
     return next((name for name in names if callable(getattr(channel, name, None))), None)
 
 
-def _is_ours(cls: type) -> bool:
-    return cls.__module__.startswith(f"{__package__}.")
+def _is_ours(class_or_method: Any) -> bool:
+    return str(class_or_method.__module__).startswith(f"{__package__}.")
 
 
 def _wrapped(phase: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -32,8 +32,9 @@ class Trace(Channel):
         file: a .npy file with one phase in radians for each symbol, wrapped or not, such as the
             output of `turbophase track`.
         phase: the same as an array (symbols,), in place of `file`.
-        sigma_deg: the σΔ that receivers assume. By default, that of the Wiener process which
-            strays as far from a straight line over 32 symbols.
+        sigma_deg: the σΔ that receivers and trackers assume. By default receivers fit their own,
+            and this is that of the Wiener process which strays as far from a straight line over
+            32 symbols.
         max_frequency_offset: the range that receivers search, in ± cycles per symbol. By default,
             the largest mean frequency over 1024 symbols, or 0 if σΔ alone explains that.
 
@@ -48,6 +49,7 @@ class Trace(Channel):
     sigma_deg: StepDegrees | None = None
     max_frequency_offset: FrequencyRange | None = None
     _digest: str = field(init=False, repr=False)
+    _states_sigma: bool = field(init=False, repr=False)
 
     def __init__(
         self,
@@ -76,6 +78,7 @@ class Trace(Channel):
         given = {key: value for key, value in values.items() if value is not None}
         digest = hashlib.sha256(trace.astype("<f8").data).hexdigest()
         vars(self).update(estimates | given, file=file, phase=trace, _digest=digest)
+        vars(self)["_states_sigma"] = "sigma_deg" in given
 
     def describe(self) -> dict[str, Any]:
         """The trace is named by its content, wherever it came from."""
@@ -102,6 +105,9 @@ class Trace(Channel):
     def largest_offset(self, symbols: int) -> float:
         self._check_length(symbols)
         return math.tau * (self.max_frequency_offset or 0.0)
+
+    def stated_model(self, symbols: int) -> tuple[float | None, float | None]:
+        return self.step_deviation() if self._states_sigma else None, self.largest_offset(symbols)
 
     def _check_length(self, symbols: int) -> None:
         if symbols > len(self.phase):

@@ -80,6 +80,9 @@ class Wiener(Channel):
     def largest_offset(self, symbols: int) -> float:
         return TWO_PI * min(abs(self.frequency_offset) + self.frequency_spread, 0.5)
 
+    def stated_model(self, symbols: int) -> tuple[float | None, float | None]:
+        return self.step_deviation(), self.largest_offset(symbols)
+
 
 @kernel
 def _walk(generator: Indices, sigma: float, offset: float, spread: float, lanes: Floats) -> None:

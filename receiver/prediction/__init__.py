@@ -1,0 +1,1 @@
+"""Predicts a decoding threshold from EXIT curves, without decoding a frame."""

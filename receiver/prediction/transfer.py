@@ -1,0 +1,123 @@
+"""Measures what a phase module and its demapper tell the decoder, for what it tells them."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...channels.channel import Channel
+from ...channels.link import Layout
+from ...channels.seeds import Stream, frame_seeds
+from ...channels.source import Mapper, random_bits
+from ...channels.spectrum import Reals
+from ...core.denormals import denormals_flushed
+from ...core.lanes import buffer
+from ...core.random import derive
+from ...core.vector import LANES
+from ..demapper import Demapper
+from ..frequency import FrequencyBank
+from ..phase.base import Block
+from ..stage import Stage
+from ..trays import turn, turn_table
+from .information import LLRS, STEP, strength_of
+
+
+class Transfer(NamedTuple):
+    """The demapper's extrinsic LLRs, signed so that positive is right, at each prior."""
+
+    histograms: Reals  # (priors, bits of a label, LLRS), each summing to 1
+    information: Reals  # (priors, frames): of a bit, in bits, with the LLRs taken at their word
+
+
+def measure(
+    stage: Stage,
+    frame: Layout,
+    channel: Channel,
+    noise_variance: float,
+    priors: Sequence[float],
+    frames: int,
+    seed: int,
+) -> Transfer:
+    """Pass random bits through the module, with Gaussian LLRs that hold `priors` bits, ascending.
+
+    Bits, phase, noise and priors are common to all calls with this seed.
+    """
+    symbols, (data, width) = len(frame.pilots), frame.bit_order.shape
+    columns = np.empty(data * width, dtype=np.uint32)
+    columns[frame.bit_order.ravel()] = np.arange(data * width)  # so that bits lie in label order
+    mapper, demapper = Mapper(frame, columns), Demapper(frame, columns)
+    context, phase = stage.context(frame, channel, noise_variance), buffer(symbols)
+    bank = FrequencyBank(context, symbols) if stage.searches(context) else None
+    sweep = stage.prepare(stage.module_context(context), symbols, phase, np.arange(LANES))
+    block = Block(
+        samples=buffer(symbols, 2),
+        priors=demapper.new_priors(),
+        seeds=np.zeros(LANES, dtype=np.uint64),
+        likelihoods=buffer(symbols, len(frame.alphabet)),
+    )
+    first_priors = demapper.new_priors() if bank else block.priors
+    fed, ratios = buffer(data * width), buffer(data * width)
+    strengths = strength_of(1 - np.array(priors)).tolist()
+    all_seeds = frame_seeds(seed, 0, frames)
+    counts = np.zeros((len(priors), width * len(LLRS)))
+    doubts = np.zeros((len(priors), *all_seeds.shape))
+    firsts = (np.arange(data * width) % width * len(LLRS) + len(LLRS) // 2 + 0.5)[:, None]
+
+    for number, seeds in enumerate(all_seeds):
+        bits = random_bits(seeds[None], data * width)[0]
+        mapper.map(bits, block.samples)
+        if frame.turns is not None:
+            turn(turn_table(frame.turns), block.samples)
+        origin = seed, number * LANES + np.arange(LANES)
+        channel.disturb(seeds, noise_variance, block.samples, phase, origin)
+        if frame.turns is not None:
+            turn(turn_table(frame.turns.conj()), block.samples)
+        signs = 2 * (bits[:, None] >> np.arange(LANES, dtype=np.uint16) & 1).astype(np.float32) - 1
+        normals = np.random.default_rng([seed, number]).standard_normal(fed.shape, np.float32)
+        for i, strength in enumerate(strengths):
+            llrs = signs * (strength / 2 + math.sqrt(strength) * normals)
+            np.exp(llrs.clip(-20, 20), out=fed)
+            block.seeds[:] = derive(derive(seeds, Stream.RECEIVER), i)
+            with denormals_flushed():
+                demapper.update_priors(fed, 0, block.priors)
+                if i == 0 and bank:
+                    bank.acquire(block.samples, first_priors)
+                if i == 0 or not (stage.ignores_priors or stage.is_genie):
+                    if bank:
+                        bank.narrow(block.samples, block.priors)
+                    sweep(block)
+                demapper.demap(block.likelihoods, block.priors, fed, ratios)
+            llrs = (signs * np.log(ratios)).clip(LLRS[0], LLRS[-1])
+            counts[i] += np.bincount(
+                (llrs / STEP + firsts).astype(np.intp).ravel(), None, counts.shape[1]
+            )
+            doubts[i, number] = np.log2(1 + np.exp(-llrs)).mean(axis=0, dtype=float)
+    histograms = counts.reshape(len(priors), width, -1) / (all_seeds.size * data)
+    return Transfer(histograms, 1 - doubts.reshape(len(priors), -1))
+
+
+def shortened(frame: Layout, most: int) -> Layout:
+    """The start of a long frame, up to the last pilot within about `most` symbols.
+
+    It keeps at least one whole stretch of data with the pilots after it, if there are any.
+    """
+    pilots = frame.pilots
+    if len(pilots) <= 1.5 * most:
+        return frame
+    ends = 1 + np.flatnonzero(pilots & ~np.append(pilots[1:], False))
+    ends = ends[ends > frame.data_symbols[0] + most // 4]
+    if len(ends):
+        end = int(ends[max(np.searchsorted(ends, most, side="right") - 1, 0)])
+    else:
+        end = int(frame.data_symbols[:most][-1]) + 1
+    data = frame.data_symbols[frame.data_symbols < end]
+    width = frame.bit_order.shape[1]
+    return dataclasses.replace(
+        frame,
+        pilots=pilots[:end],
+        data_symbols=data,
+        bit_order=np.arange(len(data) * width, dtype=np.uint32).reshape(-1, width),
+        turns=None if frame.turns is None else frame.turns[:end],
+    )
