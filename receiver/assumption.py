@@ -60,7 +60,9 @@ def revision(
     channel: Channel, *, sigma: float | None = None, max_offset: float | None = None
 ) -> Revision | None:
     """Says so if `assume`, with these overrides, differs from the first release's assumption."""
-    if None not in _settled(channel, _FEW_SYMBOLS, sigma, max_offset):
+    if channel.plug_in is None:  # a user's own is asked about no frames but the real ones
+        sigma, max_offset = _settled(channel, _FEW_SYMBOLS, sigma, max_offset)
+    if sigma is not None and max_offset is not None:
         return None
     return Revision(1, "the receiver now fits its σΔ and frequency range to the channel's phase")
 

@@ -7,27 +7,26 @@ so that positive is right. Strengths add at a variable node.
 import functools
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ...channels.spectrum import Reals
 
 STEP = 0.05
 LLRS = STEP * np.arange(-420, 421)  # the bins of a histogram, which cover the demapper's range
-ROOTS = STEP * np.arange(321)  # the square roots of the strengths that tables have
+STRENGTHS = (STEP * np.arange(321)) ** 2  # those that tables have
 
 
-def doubt_of(strength: ArrayLike) -> Reals:
+def doubt_of(strength: Reals) -> Reals:
     """1 − J(√s)."""
-    return np.asarray(np.interp(np.sqrt(strength), ROOTS, _gaussian()))
+    return np.asarray(np.interp(strength, STRENGTHS, _gaussian()))
 
 
-def strength_of(doubt: ArrayLike) -> Reals:
+def strength_of(doubt: Reals) -> Reals:
     """The inverse of `doubt_of`."""
-    return np.asarray(np.interp(doubt, _gaussian()[::-1], ROOTS[::-1]) ** 2)
+    return np.asarray(np.interp(doubt, _gaussian()[::-1], STRENGTHS[::-1]))
 
 
 def joined(histograms: Reals) -> Reals:
-    """The doubt (..., ROOTS) of LLRs (..., LLRS) plus a Gaussian message of each strength.
+    """The doubt (..., STRENGTHS) of LLRs (..., LLRS) plus a Gaussian message of each strength.
 
     It takes the LLRs at their word, as a decoder does, so one that is too sure costs extra.
     """
@@ -45,7 +44,7 @@ def gmi(histograms: Reals) -> float:
 def _doubts() -> Reals:
     """E log2(1 + exp(−llr − G)) for each of `LLRS`, and G of each strength."""
     reach = 1000
-    values, roots = STEP * np.arange(-reach, reach + 1)[:, None], ROOTS[1:]
+    values, roots = STEP * np.arange(-reach, reach + 1)[:, None], np.sqrt(STRENGTHS[1:])
     densities = (
         STEP * np.exp(-0.5 * (values / roots - roots / 2) ** 2) / (roots * np.sqrt(2 * np.pi))
     )
