@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..core.vector import LANES
 from .channel import Channel
-from .spectrum import Reals
+from .spectrum import Reals, Spectrum
 
 _SYMBOLS = 2**19
 _FEWEST_FRAMES, _MOST_FRAMES = 32, 512
@@ -52,7 +52,8 @@ def describe_phase(channel: Channel, symbols: int) -> Description:
     octaves = np.floor(_BANDS_PER_OCTAVE * np.log2(np.arange(1, len(bins) + 1)) + 1e-9)
     firsts = np.unique(octaves, return_index=True)[1]
     frequencies, steps, total = [], [], np.zeros(len(bins))
-    for increments in _increments(channel, count + 1):
+    frames = min(max(_SYMBOLS // (count + 1), _FEWEST_FRAMES), _MOST_FRAMES)
+    for increments in _increments(channel, count + 1, frames):
         spectrum = np.fft.rfft(increments) / count
         powers = 2 * abs(spectrum[:, 1:]) ** 2
         powers[:, -1] /= 2 - count % 2
@@ -71,9 +72,21 @@ def describe_phase(channel: Channel, symbols: int) -> Description:
     )
 
 
-def _increments(channel: Channel, symbols: int) -> Iterator[Reals]:
+def estimate_spectrum(channel: Channel, symbols: int, frames: int) -> Spectrum:
+    """The mean periodogram of the phase. It is taken of the steps, whose flatter one leaks less."""
+    window, total, count = np.hanning(symbols + 1)[:-1], np.zeros(symbols // 2 + 1), 0
+    for block in _increments(channel, symbols + 1, frames):
+        for steps in block:
+            total += abs(np.fft.rfft((steps - steps.mean()) * window)) ** 2
+            count += 1
+    bins = np.arange(len(total)) / symbols
+    density = total[1:] / (count * np.sum(window**2) * (2 * np.sin(np.pi * bins[1:])) ** 2)
+    edges = np.concatenate([[0], (bins[1:] + bins[:-1]) / 2, [0.5]])
+    return Spectrum(edges, np.append(0, density))
+
+
+def _increments(channel: Channel, symbols: int, frames: int) -> Iterator[Reals]:
     """θ[k + 1] − θ[k] (LANES, symbols − 1) for some blocks, within half a turn of their mean."""
-    frames = min(max(_SYMBOLS // symbols, _FEWEST_FRAMES), _MOST_FRAMES)
     for first in range(0, frames, LANES):
         steps = np.diff(channel.sample_phase(symbols, first))
         some = steps[:, :: 1 + symbols // 256]

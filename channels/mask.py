@@ -4,6 +4,7 @@ import functools
 import math
 import os
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
@@ -98,6 +99,11 @@ class Mask(Channel):
                 " in symbols per second, and offsets are in Hz"
             )
 
+    @property
+    def source(self) -> str:
+        """The name of the file that the table came from, if any. It is for labels only."""
+        return str(vars(self).get("_source", ""))
+
     def level(self, offsets_hz: ArrayLike) -> Reals:
         """L(f) in dBc/Hz, at offsets above zero."""
         keys, logs = self._shape(), np.log(offsets_hz)
@@ -164,7 +170,7 @@ class Mask(Channel):
         with located(os.fspath(self.file)):
             _check_table(offsets, levels)
             table = {"symbol_rate": self.symbol_rate, "offsets_hz": offsets, "dbc_hz": levels}
-            vars(self).update(checked(Mask, table), file=None)
+            vars(self).update(checked(Mask, table), file=None, _source=Path(self.file).name)
 
     def _check_model(self) -> None:
         if self.level_dbc_hz is None:

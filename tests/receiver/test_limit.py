@@ -9,7 +9,8 @@ from support import plain
 from turbophase.channels import Awgn, Jumps, Link, Wiener
 from turbophase.channels.link import layout
 from turbophase.core.errors import InputError
-from turbophase.sims import ebn0_limit, information_rate, limit
+from turbophase.receiver import limit
+from turbophase.sims import ebn0_limit, information_rate
 
 CODE, K, BITS = "regular-3-6-2400", 1200, 2400
 PAPER = Link(modulation="qpsk", pilot_period=20)
@@ -46,7 +47,7 @@ def test_without_phase_noise_it_is_the_awgn_capacity(modulation, ebn0_db):
     link = Link(modulation=modulation)
     noise = link.noise_variance(ebn0_db, k=K, bits=BITS)
     # Long frames, over which the few bits that an unknown start costs do not show.
-    ours = limit._rate(10 * K, 10 * BITS, link, Wiener(sigma_deg=0), ebn0_db, 64, 1)
+    ours = limit.rate(layout(link, 10 * BITS), Wiener(sigma_deg=0), noise, 64, 1)
     assert ours.standard_error < 0.003
     assert abs(ours.value - awgn_capacity(link.constellation(), noise)) < 0.01
 
