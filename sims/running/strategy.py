@@ -25,7 +25,7 @@ _FEW = 5  # failed frames, below which a rate is little more than a bound
 _STEEPEST = (
     6.0  # the ratio of two neighbours' rates, up to which their logarithm is straight enough
 )
-_FLOOR_ERRORS = 300  # a crossing on a floor is given up after this many failed frames
+_FLOOR_ERRORS = 200  # failed frames, after which a search gives up on a floor
 
 
 class Step(NamedTuple):
@@ -59,8 +59,9 @@ def next_step(points: Sequence[Rate], search: Search, start: float) -> Step | No
             return _grown(points[last], 2)
         if points[last].ebn0_db < top:
             return Step(min(round(points[last].ebn0_db + _stride(points), 6), top) + 0.0, least)
-        if first == last:
-            return None
+        if first == last:  # a floor; but every point meets the same frames, and a few may mislead
+            sure = points[last].counts.frame_errors >= _FLOOR_ERRORS
+            return None if sure else _grown(points[last], 2)
     near = points[first : last + 1]
     hopeless = not reach(found) <= 2 * search.within_db and is_floor(points, target)
     if hopeless and max(point.counts.frame_errors for point in near[1:]) >= _FLOOR_ERRORS:
