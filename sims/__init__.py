@@ -15,18 +15,22 @@ if TYPE_CHECKING:
     from .captures.encoding import encode
     from .experiments.model import Experiment, Scenario
     from .experiments.reader import load_experiment
+    from .experiments.search import Search
     from .experiments.stop import Stop
     from .figures.curves import plot, plot_iterations
     from .figures.frame import plot_replay
     from .figures.pareto import plot_comparison
     from .limit import ebn0_limit, information_rate
+    from .predicting import predict
     from .replaying import replay
     from .running.coordinator import run
+    from .spectra import phase_spectrum
 
 __all__ = [
     "Experiment",
     "Results",
     "Scenario",
+    "Search",
     "Stop",
     "compare",
     "decode",
@@ -36,10 +40,12 @@ __all__ = [
     "load_experiment",
     "load_results",
     "merge",
+    "phase_spectrum",
     "plot",
     "plot_comparison",
     "plot_iterations",
     "plot_replay",
+    "predict",
     "replay",
     "run",
 ]
@@ -48,6 +54,7 @@ _HOMES = {
     "Experiment": "experiments.model",
     "Results": "analysis.view",
     "Scenario": "experiments.model",
+    "Search": "experiments.search",
     "Stop": "experiments.stop",
     "compare": "analysis.comparing",
     "decode": "captures.decoding",
@@ -57,10 +64,12 @@ _HOMES = {
     "load_experiment": "experiments.reader",
     "load_results": "analysis.view",
     "merge": "analysis.merging",
+    "phase_spectrum": "spectra",
     "plot": "figures.curves",
     "plot_comparison": "figures.pareto",
     "plot_iterations": "figures.curves",
     "plot_replay": "figures.frame",
+    "predict": "predicting",
     "replay": "replaying",
     "run": "running.coordinator",
 }

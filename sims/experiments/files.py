@@ -7,7 +7,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from ...core.errors import InputError, located, unknown
+from ...core.errors import InputError, choose, located, respelled, spelling, unknown
 from ...core.text import decode, read_bytes
 
 _EXAMPLES = Path(__file__).parents[1] / "examples"
@@ -18,7 +18,8 @@ _HINTS = (
     ("[“”‘’]", 'use straight quotes (")'),
     (r"=\s*\"[^\"]*\\", "write paths with / or in 'single quotes'"),
     (r"=\s*(True|False)\b", "write true and false in lower case"),
-    (r"=\s*[A-Za-z]", 'put text in "quotes"'),
+    (r"=\s*\[?-?[\d.]+\s*:", 'put a range in quotes, as "2:0.1:3"'),
+    (r"=\s*[A-Za-z]|=\s*\d+[A-Za-z]{3}", 'put text in "quotes"'),
     (r"=\s*-?\d+,\d", "write decimals with a point, and lists in [brackets]"),
     (r"[=\[,]\s*-?\.\d|\d\.(\D|$)", "write a digit on each side of a decimal point"),
     (r"^\s*\[receiver\]", "write [[receiver]] for each receiver"),
@@ -34,8 +35,8 @@ def find_experiment(source: str | os.PathLike[str]) -> Path:
     path, name = Path(source), os.fspath(source)
     if os.path.exists(path) and not (path.is_dir() and name in examples()):  # noqa: PTH110
         return path
-    if name in examples():
-        return examples()[name]
+    if len(path.parts) == 1 and (example := spelling(name, examples())):
+        return examples()[example]
     if path.suffix or len(path.parts) > 1:
         raise InputError(f"{source}: there is no such file")
     raise InputError(f"there is no file {name!r}, and an {unknown('example', name, examples())}")
@@ -56,10 +57,9 @@ def read_experiment(path: Path) -> tuple[str, dict[str, Any]]:
             " looks wrong, save it as UTF-8",
             stacklevel=2,
         )
-    kind = table.pop("kind", "coded")
-    if kind not in ("coded", "tracking"):
-        raise InputError(f"{path}: {unknown('kind', kind, ('coded', 'tracking'))}")
-    return kind, table
+    with located(str(path)):
+        table = respelled(table, ["kind"])
+        return choose("kind", table.pop("kind", "coded"), ("coded", "tracking")), table
 
 
 def _parse(text: str) -> dict[str, Any]:

@@ -3,12 +3,11 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ...channels import Channel, Link
-from ...codes import Code
+from ...channels import Channel
 from ...receiver import Receiver
 from ..results.model import differing_keys, spell
-from .fingerprint import attributes, plain
-from .identity import changed, is_built_in, module_name
+from .fingerprint import attributes, is_plug_in, plain
+from .identity import changed, class_name, own_settings
 
 
 def receiver_labels(receivers: Sequence[Receiver]) -> list[str]:
@@ -22,13 +21,15 @@ def receiver_labels(receivers: Sequence[Receiver]) -> list[str]:
     }
     labels = []
     for receiver, own in zip(receivers, values, strict=True):
-        module = receiver.phase
-        chosen = changed(changed(own, module), receiver)
+        module, decoder = receiver.phase, receiver.decoder
+        chosen = changed(changed(changed(own, module), receiver), decoder)
         # A default is named only where another receiver with this module departs from it.
         varied = [key for key in differing[type(module)] if own.get(key) is not None]
-        name = module_name(module) if is_built_in(module) else type(module).__name__
-        words = [receiver_word(k, v) for k, v in own.items() if k in chosen or k in varied]
-        labels.append(receiver.label or " ".join([name, *words]))
+        words = [type(module).__name__ if is_plug_in(module) else class_name(module)]
+        words += [] if decoder is None else [f"with {type(decoder).__name__}"]
+        words += [receiver_word(k, v) for k, v in own.items() if k in chosen or k in varied]
+        words += [f"then {receiver_labels([other])[0]}" for other in receiver.fallback]
+        labels.append(receiver.label or " ".join(words))
     return labels
 
 
@@ -37,26 +38,31 @@ def receiver_word(key: str, value: object) -> str:
     return ("assumed " if key == "sigma_deg" else "") + spell(key, value)
 
 
-def sweep_labels(
-    codes: Sequence[Code], links: Sequence[Link], channels: Sequence[Channel]
-) -> tuple[list[str], list[str], list[str]]:
-    """For each code, link and channel, what sets it apart from the others of its kind."""
-    return (
-        _apart([{"code": code.name} for code in codes]),
-        _apart([plain(attributes(link)) for link in links]),
-        _apart([plain(channel.describe()) for channel in channels]),
-    )
+def channel_labels(channels: Sequence[Channel]) -> list[str]:
+    """What sets each channel apart. A mask goes by its file's name, and not by what that held."""
+    tables = [channel.describe() for channel in channels]
+    for table, channel in zip(tables, channels, strict=True):
+        if source := getattr(channel, "source", ""):
+            table.update(file=source, offsets_hz=None, dbc_hz=None)
+    return apart(tables)
 
 
-def _apart(tables: Sequence[Mapping[str, Any]]) -> list[str]:
+def apart(tables: Sequence[Mapping[str, Any]]) -> list[str]:
+    """For the settings of each link, channel or the like, what sets it apart from the others."""
+    tables = plain(tables)
     keys = differing_keys(tables)
-    words = [" ".join(spell(key, table[key]) for key in keys if key in table) for table in tables]
+    words = [" ".join(_word(key, table[key]) for key in keys if key in table) for table in tables]
     if len(set(words)) < len(words):  # they differ only in what is too long to spell
         return [f"{word} #{number}".strip() for number, word in enumerate(words, 1)]
     return words
 
 
+def _word(key: str, value: object) -> str:
+    return str(value) if key == "modcod" else spell(key, value)
+
+
 def _settings(receiver: Receiver) -> dict[str, Any]:
-    values = {**attributes(receiver.phase), **attributes(receiver)}
+    parts = (receiver.phase, receiver.decoder)
+    values = {k: v for part in parts for k, v in attributes(part).items()}
     shown = {k: v for k, v in values.items() if k not in ("phase", "label") and k[0] != "_"}
-    return dict(plain(shown))
+    return {**plain(shown), **own_settings(receiver)}

@@ -1,38 +1,45 @@
 """From the tables of an experiment file to an `Experiment`."""
 
-import math
 import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ...channels import Channel, Link
+from ...channels import Awgn, Channel, Link, Standard, as_channel
 from ...channels.registry import CHANNELS, channel_from_table
 from ...codes.source import code_from_table
-from ...core.errors import InputError, located, unknown
-from ...core.settings import Positive, keys, settings
+from ...core.errors import InputError, located, respelled, spelling, unknown
+from ...core.settings import keys
 from ...receiver import Receiver
 from .files import find_experiment, read_experiment
-from .model import Experiment, Scenario, check_size
+from .model import AXES, NEEDED, Experiment, Scenario, check_choices
+from .plugins import CHANNEL, build, class_keys, named_class
+from .points import check_size
 from .receivers import receivers_from_table
+from .search import Search
 from .stop import Stop
-from .sweeps import expand, swept_keys
+from .sweeps import expand, sweep
 
-_NEEDED = {
-    "ebn0_db": "ebn0_db = [2.0, 2.5], above the first table",
-    "code": '[code] with name = "regular-3-6-4000" or file = "my.alist"',
-    "link": '[link] with modulation = "qpsk"',
-    "channel": '[channel] with kind = "wiener" and sigma_deg = 6',
-    "receiver": '[[receiver]] with phase = "trellis"',
+# In a scenario, another value of one of these starts from an empty table.
+_CHOOSERS = {"code": ("name", "file"), "link": (), "standard": ("name",), "channel": ("kind",)}
+# Ways to describe a kind of channel. A scenario that gives the first key of one drops the others.
+_WAYS: dict[str | None, list[tuple[str, ...]]] = {
+    "wiener": [("sigma_deg",), ("linewidth_hz", "symbol_rate")],
+    "mask": [
+        ("preset", "carrier_hz"),
+        ("file",),
+        ("offsets_hz", "dbc_hz"),
+        ("level_dbc_hz", "zeros_hz", "poles_hz", "zero_exponents", "pole_exponents"),
+    ],
 }
-_CHOOSERS = {"code": ("name", "file"), "link": (), "channel": ("kind",)}
-
-
-@settings
-class _Range:
-    start: float
-    stop: float
-    step: Positive
+_HOMES = {
+    "[stop]": Stop,
+    "[search]": Search,
+    "[link]": Link,
+    "[standard]": Standard,
+    "[channel]": CHANNELS["wiener"],
+    "[[receiver]]": Receiver,
+}
 
 
 def load_experiment(source: str | os.PathLike[str]) -> Experiment:
@@ -53,12 +60,13 @@ def load_experiment(source: str | os.PathLike[str]) -> Experiment:
 
 def from_table(table: Mapping[str, Any], folder: Path) -> Experiment:
     """The experiment of a parsed file. Its paths and plug-ins are relative to `folder`."""
-    _check_top_level(table)
+    table = _top_level(table)
     values = {**table, **_conditions(table, folder)}
-    if "stop" in table:
-        with located("[stop]"):
-            values["stop"] = Stop(**_table(table["stop"]))
-    channels = list(values["channel"])
+    for name, cls in (("stop", Stop), ("search", Search)):
+        if name in table:
+            with located(f"[{name}]"):
+                values[name] = cls(**_table(table[name]))
+    channels = list(values.get("channel", []))
     if "scenario" in table:
         values["scenario"] = []
         for number, one in enumerate(_listed(table["scenario"]), 1):
@@ -67,9 +75,9 @@ def from_table(table: Mapping[str, Any], folder: Path) -> Experiment:
                 own = _scenario(one, table, folder)
                 values["scenario"].append(Scenario(**own))
             channels += own.get("channel", [])
-    coherent = all(channel.kind == "awgn" for channel in channels)
+    coherent = all(type(channel) is Awgn for channel in channels)
     if "receiver" not in table and not coherent:
-        raise InputError(f"receiver is missing; add {_NEEDED['receiver']}")
+        raise InputError(f"receiver is missing; add {NEEDED['receiver']}")
     values["receiver"] = []
     for number, one in enumerate(_listed(table.get("receiver", {})), 1):
         with located(f"[[receiver]] {number}"):
@@ -78,22 +86,37 @@ def from_table(table: Mapping[str, Any], folder: Path) -> Experiment:
     return Experiment(**values)
 
 
+def channels_from_table(table: Mapping[str, Any], folder: Path) -> list[Channel]:
+    """The channels of a `[channel]` table, built in or the user's own: several for a sweep."""
+    channels = []
+    for chosen in expand(respelled(table, ["kind"]), ["kind"]):
+        if "kind" not in chosen:
+            raise InputError(f"the key 'kind' is missing; choose from {', '.join(CHANNELS)}")
+        cls = named_class(CHANNEL, chosen.pop("kind"), folder)
+        for one in sweep(respelled(chosen, class_keys(cls)), cls)[0]:
+            if cls in CHANNELS.values():
+                channels.append(channel_from_table({"kind": vars(cls)["kind"], **one}, folder))
+                continue
+            if isinstance(one.get("file"), str):
+                one["file"] = str((folder / one["file"]).absolute())
+            channels.append(as_channel(build(cls, one)))
+    return channels
+
+
 def _conditions(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """Those of the points, links, channels and codes that a table has, with sweeps expanded."""
-    values = {}
-    if "ebn0_db" in table:
-        with located("ebn0_db"):
-            values["ebn0_db"] = _ebn0_values(table["ebn0_db"])
-    if "link" in table:
-        with located("[link]"):
-            link = _table(table["link"])
-            values["link"] = [Link(**one) for one in expand(link, swept_keys(link, Link))]
+    """Those of the links, standards, channels and codes that a table has, with sweeps expanded."""
+    values: dict[str, Any] = {}
+    for name, cls in (("link", Link), ("standard", Standard)):
+        if name in table:
+            with located(f"[{name}]"):
+                tables, _ = sweep(respelled(_table(table[name]), keys(cls)), cls)
+                values[name] = [cls(**one) for one in tables]
     if "channel" in table:
         with located("[channel]"):
-            values["channel"] = _channels(_table(table["channel"]), folder)
+            values["channel"] = channels_from_table(_table(table["channel"]), folder)
     if "code" in table:
         with located("[code]"):
-            codes = expand(_table(table["code"]), ("name", "file"))
+            codes = expand(respelled(_table(table["code"]), _CHOOSERS["code"]), _CHOOSERS["code"])
             values["code"] = [code_from_table(one, folder) for one in codes]
     return values
 
@@ -102,56 +125,54 @@ def _scenario(table: object, top: Mapping[str, Any], folder: Path) -> dict[str, 
     """A scenario's keys, laid over those at the top of the file."""
     if not isinstance(table, dict):
         raise InputError("this must be a table with a label")
-    laid = dict(table)
-    for name in ("code", "link", "channel"):
-        if isinstance(own := table.get(name), dict):
-            # The other keys of one code or kind of channel mean nothing for another.
-            other = any(own[k] != top[name].get(k) for k in _CHOOSERS[name] if k in own)
-            laid[name] = own if other else {**top[name], **own}
-    return {**table, **_conditions(laid, folder)}
+    laid = respelled(table, keys(Scenario))
+    check_choices(list(laid), top.get("search"))
+    for name in _CHOOSERS:
+        if isinstance(laid.get(name), dict) and name in top:
+            laid[name] = _laid_over(name, top[name], laid[name])
+    return {**laid, **_conditions(laid, folder)}
+
+
+def _laid_over(name: str, top: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+    known = [*_CHOOSERS[name], *(key for ways in _WAYS.values() for way in ways for key in way)]
+    top = respelled(top, known)
+    own = respelled(own, [*known, *top])
+    for key in own.keys() & _CHOOSERS[name]:
+        named = key != "file" and spelling(own[key], [str(top.get(key))])
+        if own[key] != top.get(key) and not named:
+            return own  # the other keys of one code or kind of channel mean nothing for another
+    ways = _WAYS.get(spelling(top.get("kind"), CHANNELS), [])
+    others = [way for way in ways if way[0] not in own]
+    dropped = {key for way in others for key in way} if others != ways else set()
+    return {key: value for key, value in top.items() if key not in dropped} | own
 
 
 def _listed(tables: object) -> list[Any]:
     return tables if isinstance(tables, list) else [tables]
 
 
-def _check_top_level(table: Mapping[str, Any]) -> None:
-    homes = {"[stop]": keys(Stop), "[link]": keys(Link), "[[receiver]]": keys(Receiver)}
-    for key in table:
+def _top_level(table: Mapping[str, Any]) -> dict[str, Any]:
+    values = respelled(table, keys(Experiment))
+    for key in values:
         if key not in keys(Experiment):
-            home = [name for name, known in homes.items() if key in known and key != "sigma_deg"]
-            if home or key == "sigma_deg":
-                raise InputError(f"the key {key!r} belongs under {[*home, '[channel]'][0]}")
+            if home := next((name for name, c in _HOMES.items() if spelling(key, keys(c))), None):
+                raise InputError(f"the key {key!r} belongs under {home}")
+            if key.lower().startswith("snr"):
+                raise InputError(
+                    f"unknown key {key!r}; say which SNR: esn0_db, for a symbol's energy, or"
+                    " ebn0_db, for an information bit's"
+                )
             raise InputError(unknown("key", key, keys(Experiment)))
-    for key, example in _NEEDED.items():
-        if key not in table and key != "receiver":
-            raise InputError(f"{key} is missing; add {example}")
+    check_choices(list(values), values.get("search"))
+    return values
 
 
 def _table(value: object) -> dict[str, Any]:
     if not isinstance(value, dict):
         raise InputError("this must be one table of keys; to sweep, give a key a list of values")
-    if "ebn0_db" in value:
-        raise InputError("the key 'ebn0_db' belongs at the top of the file, above the first table")
+    for key in value:
+        if spelling(key, AXES):
+            raise InputError(
+                f"the key {key!r} belongs at the top of the file, above the first table"
+            )
     return value
-
-
-def _ebn0_values(value: Any) -> Any:
-    if not isinstance(value, dict):
-        return value
-    span = _Range(**value)
-    if span.stop < span.start:
-        raise InputError(f"stop = {span.stop:g} is below start = {span.start:g}")
-    count = 1 + math.floor(min((span.stop - span.start) / span.step, 1e15) + 1e-6)
-    check_size(1, count)
-    return [span.start + index * span.step for index in range(count)]
-
-
-def _channels(table: dict[str, Any], folder: Path) -> list[Channel]:
-    channels = []
-    for kind in expand(table, ("kind",)):
-        classes = [cls for name, cls in CHANNELS.items() if name == kind.get("kind")]
-        channels += [
-            channel_from_table(t, folder) for t in expand(kind, swept_keys(kind, *classes))
-        ]
-    return channels

@@ -1,57 +1,86 @@
-"""From a flat `[[receiver]]` table to receivers, each with its module."""
+"""From a flat `[[receiver]]` table to receivers, each with its module, decoder and fallbacks."""
 
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ...core.errors import InputError, unknown
+from ...core.errors import InputError, located, respelled, unknown
 from ...core.settings import keys
 from ...receiver import Receiver
 from ...receiver.phase.registry import MODULES
 from ..results.model import spell
 from .labels import receiver_word
-from .plugins import build_module, module_class, module_keys
-from .sweeps import expand, swept_keys
+from .plugins import DECODER, PHASE, build, class_keys, named_class
+from .sweeps import expand, sweep
+
+_ROLES = (PHASE, DECODER)
 
 
 def receivers_from_table(table: dict[str, Any], folder: Path, coherent: bool) -> list[Receiver]:
     """One receiver, or several for a sweep. Only a `coherent` channel needs no `phase`."""
+    table = respelled(table, ("phase", "decoder", "fallback", "label"))
     if isinstance(table.get("label"), list):
         raise InputError('label takes one text; it can name swept keys, as in "N = {particles}"')
     if "phase" not in table and not coherent:
         misspelt = [unknown("key", key, ["phase"]) for key in table if key not in keys(Receiver)]
         missing = f"the key 'phase' is missing; choose from {', '.join(MODULES)}"
         raise InputError(next((text for text in misspelt if "did you" in text), missing))
+    if "fallback" in table:
+        table["fallback"] = _fallbacks(table["fallback"], folder, coherent)
+    listed = [role.key for role in _ROLES if isinstance(table.get(role.key), list)]
     receivers = []
-    for module_table in expand({"phase": "known", **table}, ("phase",)):
-        cls = module_class(module_table["phase"], folder)
-        _check_receiver_keys(module_table, cls)
-        swept = swept_keys(module_table, Receiver, cls)
-        named = ["phase", *swept] if isinstance(table.get("phase"), list) else swept
-        for one in expand(module_table, swept):
-            own = {key: value for key, value in one.items() if key in keys(Receiver)}
-            own["phase"] = build_module(cls, {k: v for k, v in one.items() if k not in own})
+    for chosen in expand({"phase": "known", **table}, listed):
+        classes = {r.key: named_class(r, chosen[r.key], folder) for r in _ROLES if r.key in chosen}
+        chosen, homes = _homes(chosen, classes)
+        tables, swept = sweep(chosen, Receiver, *classes.values())
+        for one in tables:
+            own = {key: value for key, value in one.items() if homes[key] == "receiver"}
+            for role, cls in classes.items():
+                own[role] = build(cls, {k: v for k, v in one.items() if homes[k] == role})
             if isinstance(one.get("label"), str):
-                own["label"] = _filled_label(one, named)
+                own["label"] = _filled_label(one, [*listed, *swept])
             receivers.append(Receiver(**own))
     return receivers
 
 
-def _check_receiver_keys(table: Mapping[str, Any], cls: type) -> None:
-    own, modules = keys(Receiver), module_keys(cls)
-    for key in table:
-        if key in own and key in modules and key != "phase":
-            raise InputError(
-                f"the key {key!r} is both the receiver's and {cls.__name__}'s; rename the module's"
-            )
-        if key not in own and key not in modules:
-            others = [name for name, other in MODULES.items() if key in keys(other)]
-            if others:
-                takes = ", ".join(modules) or "no keys of its own"
+def _fallbacks(tables: object, folder: Path, coherent: bool) -> tuple[Receiver, ...]:
+    """Each table is a whole receiver, which takes nothing from the one before it."""
+    receivers = []
+    for number, table in enumerate(tables if isinstance(tables, list) else [tables], 1):
+        with located(f"fallback {number}"):
+            if not isinstance(table, dict):
+                raise InputError('this must be a table, as in fallback = [{ phase = "tikhonov" }]')
+            receivers += receivers_from_table(table, folder, coherent)
+            if len(receivers) > number:
+                raise InputError(
+                    "a fallback is one receiver, and cannot sweep; write a table for each to try"
+                    " them in turn, or a [[receiver]] for each to compare them"
+                )
+    return tuple(receivers)
+
+
+def _homes(
+    table: Mapping[str, Any], classes: Mapping[str, type]
+) -> tuple[dict[str, Any], dict[str, str]]:
+    """The table in its keys' own spelling, and whose each is: the receiver's or a role's."""
+    taken = {"receiver": keys(Receiver), **{role: class_keys(c) for role, c in classes.items()}}
+    names = {"receiver": "the receiver", **{role: c.__name__ for role, c in classes.items()}}
+    known = [key for own in taken.values() for key in own]
+    values, homes = respelled(table, known), {}
+    for key in values:
+        owners = [owner for owner, own in taken.items() if key in own]
+        if len(owners) > 1 and key not in classes:
+            first, second = (names[owner] for owner in owners[:2])
+            raise InputError(f"the key {key!r} is both {first}'s and {second}'s; rename {second}'s")
+        if not owners:
+            if others := [name for name, other in MODULES.items() if key in keys(other)]:
+                takes = ", ".join(taken["phase"]) or "no keys of its own"
                 raise InputError(
                     f"the key {key!r} is for {', '.join(others)}; {table['phase']} takes {takes}"
                 )
-            raise InputError(unknown("key", key, [*own, *modules]))
+            raise InputError(unknown("key", key, known))
+        homes[key] = owners[0]
+    return values, homes
 
 
 def _filled_label(table: Mapping[str, Any], swept: list[str]) -> str:

@@ -3,21 +3,28 @@
 import itertools
 import math
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, Literal, get_args, get_origin, get_type_hints
 
 import numpy as np
 
-from ...core.errors import InputError
-from .model import check_size
+from ...core.errors import InputError, located
+from .points import check_size, listed_range
 
 
-def swept_keys(table: Mapping[str, Any], *classes: type) -> list[str]:
-    """The keys that hold a list although `classes` take a single value there."""
-    lists = [key for key, value in table.items() if isinstance(value, list)]
-    if not lists:
-        return []
+def sweep(table: Mapping[str, Any], *classes: type) -> tuple[list[dict[str, Any]], list[str]]:
+    """The tables that a table of keys for `classes` stands for, and the keys that it sweeps.
+
+    A range is a list. A list is swept unless the classes take such a list there.
+    """
     hints = {key: hint for cls in classes for key, hint in _hints(cls).items()}
-    return [key for key in lists if not _takes_list(hints.get(key))]
+    values = dict(table)
+    for key, value in table.items():
+        types = _types(hints.get(key))
+        if (int in types or float in types) and not {str, dict, Mapping} & types:
+            with located(key):
+                values[key] = listed_range(value)
+    swept = [k for k, v in values.items() if isinstance(v, list) and not _takes(hints.get(k), v)]
+    return expand(values, swept), swept
 
 
 def expand(table: Mapping[str, Any], keys: Collection[str]) -> list[dict[str, Any]]:
@@ -37,10 +44,23 @@ def expand(table: Mapping[str, Any], keys: Collection[str]) -> list[dict[str, An
 def _hints(cls: type) -> dict[str, Any]:
     try:
         return {**get_type_hints(cls.__init__), **get_type_hints(cls)}  # type: ignore[misc]
-    except NameError:  # a plug-in whose annotations exist only for its type checker
+    except (NameError, TypeError):  # a plug-in whose annotations exist only for its type checker
         return {}
 
 
-def _takes_list(hint: Any) -> bool:
-    origin = get_origin(hint) or hint
-    return origin in (tuple, list, Sequence, np.ndarray) or any(map(_takes_list, get_args(hint)))
+def _types(hint: Any) -> set[Any]:
+    """All the classes that an annotation mentions, at any depth. A `Literal` counts as text."""
+    origin, parts = get_origin(hint), get_args(hint)
+    if origin is Literal:
+        return set(map(type, parts))
+    inner = (_types(part) for part in (parts[:1] if origin is Annotated else parts))
+    return {cls for cls in (origin or hint,) if isinstance(cls, type)}.union(*inner)
+
+
+def _takes(hint: Any, items: list[Any]) -> bool:
+    """Whether a key takes this list whole. Names are swept where it takes a list of numbers."""
+    if (get_origin(hint) or hint) not in (tuple, list, Sequence, np.ndarray):
+        return any(_takes(part, items) for part in get_args(hint))
+    types = _types(hint)
+    names = bool(items) and all(isinstance(item, str) for item in items)
+    return not (names and str not in types and bool({int, float} & types))

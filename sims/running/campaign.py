@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from ...receiver import Operations
-from ..experiments.identity import describe
 from ..experiments.model import Experiment, Setup
 from ..experiments.stop import Stop, expected_frames, reason_to_stop
 from ..results.counts import Counts
@@ -148,7 +147,7 @@ def _judge(stop: Stop, counts: Counts) -> tuple[str, int]:
 
 def empty_curve(setup: Setup) -> Curve:
     code, chain = setup.code, setup.chain()
-    identity, settings = describe(code, setup.link, setup.channel, setup.receiver)
+    identity, settings = setup.identity()
     arrays = code.h.indptr, code.h.indices, code.message_positions, code.punctured, code.shortened
     outer = (code.outer.n, code.outer.k, code.outer.t) if code.outer else ()
     stored = StoredCode(code.name, code.digest, code.n, *arrays, outer)

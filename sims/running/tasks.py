@@ -66,7 +66,7 @@ class Job(ABC):
 
 class CodedJob(Job):
     def __init__(self, setups: Sequence[Setup]) -> None:
-        self.setups, self.plug_ins = setups, [setup.receiver.phase for setup in setups]
+        self.setups, self.plug_ins = setups, [p for s in setups for p in s.plug_ins]
         self._rounds = [sum(stage.rounds for stage in stages(s.receiver)) for s in setups]
         self._chains: dict[int, dict[int, Chain]] = {}
 
