@@ -5,8 +5,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 from ...core.errors import InputError
+from ..results.crossing import crossing, gap_warning, rates
 from ..results.model import Curve
 from ..results.records import curve_records
+from .series import series_names, setting_named
 from .view import Sources, gather
 
 Record: TypeAlias = Mapping[str, Any]
@@ -25,31 +27,39 @@ def compare(
     fer: float | None = None,
     labels: Iterable[str] = (),
     limit: bool = False,
+    x: str | None = None,
 ) -> list[dict[str, Any]]:
-    """A record for each curve, best first, at a target BER (10⁻³ by default) or FER.
+    """A record for each curve, best first, at a target BER or FER.
 
-    The logarithm of the rate is interpolated between the two points around the target, and never
-    extrapolated. What cannot be told is NaN, and `note` says why.
+    The target is by default that of the results' search, or else BER 10⁻³. The logarithm of the
+    rate is interpolated between the two points around it, and never extrapolated. What cannot be
+    told is NaN, and `note` says why. It also flags points that lie too far apart.
+
+    `x` names a swept setting, such as "sigma_deg". Curves are then ranked for each of its values,
+    and `plot_comparison` draws the Eb/N0 that is needed against it.
 
     Returns:
         Records with `label`, `scenario`, `metric` and `target`; `ebn0_db`, its 95% interval
-        `ebn0_low` to `ebn0_high`, and `loss_db` against the best of its scenario; the costs at that
-        Eb/N0, named as in `Results.records`, with `seconds_per_frame`; `genie`, true if the module
-        is told a phase that is not constant; and `note`. With `limit`, also the curve's
+        `ebn0_low` to `ebn0_high`, `esn0_db`, and `loss_db` against the best of its scenario; the
+        costs there, named as in `Results.records`, with `seconds_per_frame`; `genie`, true if the
+        module is told a phase that is not constant; and `note`. With `limit`, also the curve's
         `ebn0_limit` as `limit_db` and `limit_standard_error`, and `gap_db`, its distance from that.
+        With `x`, also `x`, `x_value`, and `series`, which curves that differ only in it share.
     """
-    if ber is not None and fer is not None:
-        raise InputError("give a target BER or a target FER, not both")
-    metric, target = ("fer", fer) if fer is not None else ("ber", 1e-3 if ber is None else ber)
-    if not 0 < target < 1:
-        raise InputError(f"the target {metric.upper()} must be between 0 and 1, not {target:g}")
     curves = gather(results, labels)
+    metric, target = _target(curves, ber, fer)
     rows = [_row(curve, metric, target) for curve in curves]
     if limit:
         _add_limits(rows, curves)
+    if x is not None:
+        key = setting_named(curves, x)
+        for row, curve, name in zip(rows, curves, series_names(curves, key), strict=True):
+            row.update(x=key, x_value=curve.flat_settings().get(key), series=name)
+    groups: dict[tuple[str, str], list[dict[str, Any]]] = {}
+    for row in rows:
+        groups.setdefault((row["scenario"], repr(row.get("x_value"))), []).append(row)
     ranked = []
-    for scenario in dict.fromkeys(row["scenario"] for row in rows):
-        rivals = [row for row in rows if row["scenario"] == scenario]
+    for rivals in groups.values():
         rivals.sort(key=lambda row: math.inf if math.isnan(row["ebn0_db"]) else row["ebn0_db"])
         ranked += [{**row, "loss_db": row["ebn0_db"] - rivals[0]["ebn0_db"]} for row in rivals]
     return ranked
@@ -82,59 +92,39 @@ def _add_limits(rows: Sequence[dict[str, Any]], curves: Sequence[Curve]) -> None
             row["note"] = "; ".join(filter(None, [row["note"], "no limit for this channel"]))
 
 
+def _target(curves: Sequence[Curve], ber: float | None, fer: float | None) -> tuple[str, float]:
+    if ber is not None and fer is not None:
+        raise InputError("give a target BER or a target FER, not both")
+    if ber is None and fer is None:
+        sought = {(key, c.search[key]) for c in curves for key in ("ber", "fer") if key in c.search}
+        return sought.pop() if len(sought) == 1 else ("ber", 1e-3)
+    metric, target = ("ber", ber or 0.0) if fer is None else ("fer", fer)
+    if not 0 < target < 1:
+        raise InputError(f"the target {metric.upper()} must be between 0 and 1, not {target:g}")
+    return metric, target
+
+
 def _row(curve: Curve, metric: str, target: float) -> dict[str, Any]:
     points = [{**p, "seconds_per_frame": p["seconds"] / p["frames"]} for p in curve_records(curve)]
+    measured = rates(curve, metric)
+    found = crossing(measured, metric, target)
     row: dict[str, Any] = {
         "label": curve.label,
         "scenario": curve.scenario,
         "metric": metric,
         "target": target,
-        **dict.fromkeys(("ebn0_db", "ebn0_low", "ebn0_high", "loss_db", *COSTS), math.nan),
+        "ebn0_db": found.ebn0_db,
+        "ebn0_low": found.low,
+        "ebn0_high": found.high,
+        **dict.fromkeys(("loss_db", *COSTS), math.nan),
         "genie": is_genie(curve),
-        "note": "",
+        "note": "; ".join(filter(None, [found.note, gap_warning(measured, found)])),
+        "esn0_db": found.ebn0_db + points[0]["esn0_db"] - points[0]["ebn0_db"],
+        "memory_bits": math.nan,
     }
-    # The last crossing, so that a curve which rises again is not credited with the first.
-    above = max((i for i, point in enumerate(points) if point[metric] > target), default=-1)
-    if above == len(points) - 1:
-        last = points[-1]
-        reached = f"{metric.upper()} {last[metric]:.1e} at {last['ebn0_db']:g} dB"
-        return {**row, "note": f"does not reach the target: {reached}"}
-    if above < 0:
-        return {**row, "note": f"already below the target at {points[0]['ebn0_db']:g} dB"}
-    before, after = points[above], points[above + 1]
-    row["ebn0_low"], row["ebn0_high"] = _interval(points, above, metric, target)
-    if not after[metric]:
-        place = f"no errors at {after['ebn0_db']:g} dB"
-        return {**row, "note": f"{place}; add frames, or a point after {before['ebn0_db']:g} dB"}
-    share = _share(before[metric], after[metric], target)
-    for key in ("ebn0_db", *COSTS):
-        row[key] = before[key] + share * (after[key] - before[key])
-    if math.isnan(row["ebn0_low"] + row["ebn0_high"]):
-        row["note"] = "the interval runs past the points"
+    if not math.isnan(found.ebn0_db):
+        before, after = points[found.above : found.above + 2]
+        share = (found.ebn0_db - before["ebn0_db"]) / (after["ebn0_db"] - before["ebn0_db"])
+        for key in (*COSTS, "memory_bits"):
+            row[key] = before[key] + share * (after[key] - before[key])
     return row
-
-
-def _interval(
-    points: Sequence[Record], above: int, metric: str, target: float
-) -> tuple[float, float]:
-    """Where the lower and the upper ends of the points' intervals cross the target.
-
-    This takes neighbouring points to err together, as they do: they meet the same frames.
-    """
-    low, high = f"{metric}_low", f"{metric}_high"
-    surely_above = [i for i in range(above + 1) if points[i][low] > target]
-    surely_below = [i for i in range(above + 1, len(points)) if points[i][high] <= target]
-    return (
-        _crossing(points, surely_above[-1], low, target) if surely_above else math.nan,
-        _crossing(points, surely_below[0] - 1, high, target) if surely_below else math.nan,
-    )
-
-
-def _crossing(points: Sequence[Record], index: int, key: str, target: float) -> float:
-    before, after = points[index], points[index + 1]
-    share = _share(before[key], after[key], target) if after[key] else 0.0
-    return float(before["ebn0_db"] + share * (after["ebn0_db"] - before["ebn0_db"]))
-
-
-def _share(before: float, after: float, target: float) -> float:
-    return math.log(before / target) / math.log(before / after)

@@ -14,8 +14,10 @@ import click
 from ...core.errors import InputError
 from .captures import decode, encode
 from .code import code
+from .predict import predict
 from .results import compare, export, merge, plot, replay
 from .run import examples, run
+from .spectrum import spectrum
 from .track import track
 
 
@@ -39,17 +41,29 @@ class _Commands(click.Group):
                 return super().invoke(ctx)
         except InputError as error:
             raise _Mistake(str(error)) from None
+        except MemoryError as error:
+            detail = f" ({error})" if str(error) else ""
+            raise click.ClickException(
+                f"there is not enough memory{detail}; use shorter frames or fewer workers"
+            ) from None
 
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+def _flag(typed: str) -> str:
+    """`--EbN0_dB` is `--ebn0-db`. Single letters keep their case, which may set two apart."""
+    return typed.lower().replace("_", "-") if len(typed) > 1 else typed
+
+
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "token_normalize_func": _flag},
+)
 @click.version_option(package_name="turbophase")
 def main() -> None:
     """Simulate iterative LDPC receivers under strong phase noise."""
 
 
-for _command in (run, examples, export, plot, compare, merge, replay):
+for _command in (
+    *(run, examples, export, plot, compare, merge, replay),
+    *(predict, spectrum, code, track, encode, decode),
+):
     main.add_command(_command)
-main.add_command(code)
-main.add_command(track)
-main.add_command(encode)
-main.add_command(decode)

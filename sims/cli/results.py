@@ -1,5 +1,6 @@
 """The commands that read results: `export`, `plot`, `compare`, `merge` and `replay`."""
 
+import re
 from pathlib import Path
 
 import click
@@ -25,9 +26,9 @@ def export(results: Path, as_json: bool) -> None:
 
     header: tuple[str, ...] = ()
     if kind_of(results) == "tracking":
-        from ..tracking import api
+        from ..analysis.tracked import load_tracking
 
-        records = api.records(api.read(results))
+        records = load_tracking(results).records()
     else:
         records, header = load_results(results).records(), FIRST_COLUMNS
     if as_json:
@@ -44,7 +45,8 @@ def export(results: Path, as_json: bool) -> None:
 )
 @click.option("--fer", is_flag=True, help="The frame error rate, in place of the bit error rate.")
 @click.option("--iterations", is_flag=True, help="Against the global iteration, not Eb/N0.")
-@click.option("--ebn0-db", type=float, help="With --iterations: the point to draw.")
+@click.option("--ebn0-db", type=float, help="With --iterations, or --x SETTING: the point to draw.")
+@click.option("--x", metavar="KEY", help="ebn0_db, esn0_db, or a swept setting such as sigma_deg.")
 @_labels
 @_limit
 def plot(
@@ -53,6 +55,7 @@ def plot(
     fer: bool,
     iterations: bool,
     ebn0_db: float | None,
+    x: str | None,
     labels: tuple[str, ...],
     limit: bool,
 ) -> None:
@@ -62,33 +65,49 @@ def plot(
     from ..storage.hdf5 import kind_of
 
     kind, metric = kind_of(results[0]), "fer" if fer else "ber"
-    output = output or _beside(results[0], "-fer" * fer + "-iterations" * iterations)
+    against = "-iterations" * iterations + ("-" + re.sub(r"\W+", "-", x) if x else "")
+    output = output or _beside(results[0], "-fer" * fer + against)
     check_figure_path(output)
-    if ebn0_db is not None and not iterations:
-        raise InputError("--ebn0-db chooses a point for --iterations; add that, or leave it out")
+    if ebn0_db is not None and not iterations and x is None:
+        raise InputError(
+            "--ebn0-db chooses a point for --iterations or --x; add one, or leave it out"
+        )
+    if iterations and x is not None:
+        raise InputError("give --iterations or --x, not both")
     if limit and (iterations or kind == "tracking"):
         raise InputError("--limit is for error rates against Eb/N0; leave it out")
     if kind == "tracking":
-        from ..tracking import api
+        from ..analysis.tracked import load_tracking
+        from ..tracking.figures import draw
 
-        if fer or iterations or labels:
-            raise InputError("--fer, --iterations and --label are for coded results only")
-        save_figure(api.draw([api.read(path) for path in results]), output)
+        if fer or iterations or labels or x:
+            raise InputError("--fer, --iterations, --x and --label are for coded results only")
+        save_figure(draw([load_tracking(path) for path in results]), output)
     elif iterations:
         curves.plot_iterations(results, output, metric=metric, labels=labels, ebn0_db=ebn0_db)
     else:
-        curves.plot(results, output, metric=metric, labels=labels, limit=limit)
+        curves.plot(
+            results, output, metric=metric, labels=labels, limit=limit, x=x, ebn0_db=ebn0_db
+        )
     click.echo(f"Wrote {output}.", err=True)
 
 
 @click.command(short_help="Rank receivers by Eb/N0 and cost at a target.")
 @_files
-@click.option("--ber", type=float, help="The target bit error rate.  [default: 1e-3]")
+@click.option(
+    "--ber", type=float, help="The target bit error rate.  [default: a search's, or 1e-3]"
+)
 @click.option("--fer", type=float, help="A target frame error rate instead.")
 @click.option(
-    "--format", "form", type=click.Choice(["text", "csv", "latex", "json"]), default="text"
+    "--format",
+    "form",
+    type=click.Choice(["text", "csv", "latex", "json"], case_sensitive=False),
+    default="text",
 )
-@click.option("-o", "--output", type=_PATH, help="Also draw the Pareto figure: .png, .svg or .pdf.")
+@click.option("-o", "--output", type=_PATH, help="Also draw the figure: .png, .svg or .pdf.")
+@click.option(
+    "--x", metavar="KEY", help="A swept setting: rank for each value, and draw against it."
+)
 @_labels
 @_limit
 def compare(
@@ -97,18 +116,19 @@ def compare(
     fer: float | None,
     form: str,
     output: Path | None,
+    x: str | None,
     labels: tuple[str, ...],
     limit: bool,
 ) -> None:
     """The Eb/N0 that each curve of RESULTS needs for a target, its loss, and its cost there."""
+    from ..analysis import comparing
     from ..figures.canvas import check_figure_path
     from ..figures.pareto import plot_comparison
     from ..report import summaries, tables
-    from ..analysis import comparing
 
     if output is not None:
         check_figure_path(output)
-    records = comparing.compare(results, ber=ber, fer=fer, labels=labels, limit=limit)
+    records = comparing.compare(results, ber=ber, fer=fer, labels=labels, limit=limit, x=x)
     if form == "text":
         click.echo(summaries.comparison_text(records))
     elif form == "latex":
@@ -148,9 +168,9 @@ def replay(
     output: Path | None,
 ) -> None:
     """Simulate a frame of RESULTS again, and draw its phase and errors at each global iteration."""
+    from .. import replaying
     from ..figures.canvas import check_figure_path
     from ..figures.frame import plot_replay
-    from .. import replaying
 
     if output is not None:
         check_figure_path(output)

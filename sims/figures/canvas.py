@@ -3,17 +3,20 @@
 import io
 import os
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ...core.errors import InputError
 from ..report.tables import printable
+from ..results.model import spell
 from ..storage.atomic import check_writable, replace
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+RATIOS = {"ebn0_db": "Eb/N0", "esn0_db": "Es/N0"}
 FORMATS = (".png", ".svg", ".pdf")
 
 # Ten colours against nine markers, so that 90 curves differ, in greyscale too.
@@ -23,13 +26,21 @@ _COLOURS = (
 )
 _MARKERS = "osD^PX<>*"
 _LEGEND_ROWS = 26
+_SETTINGS = {
+    "channel.sigma_deg": "σΔ (degrees)",
+    "receiver.sigma_deg": "Assumed σΔ (degrees)",
+    "channel.linewidth_hz": "Linewidth (Hz)",
+    "channel.symbol_rate": "Symbol rate (Bd)",
+    "link.pilot_period": "Pilot period (symbols)",
+    "standard.modcod": "MODCOD",
+}
 
 
 def new_figure(width: float = 8.0, height: float = 5.0) -> "Figure":
     """An empty figure of this size in inches."""
-    from matplotlib.figure import Figure
+    from .notebook import ShownFigure
 
-    return Figure(figsize=(width, height), dpi=130, layout="constrained")
+    return ShownFigure(figsize=(width, height), dpi=130, layout="constrained")
 
 
 def style(index: int) -> dict[str, Any]:
@@ -40,6 +51,26 @@ def style(index: int) -> dict[str, Any]:
         "markersize": 4.5,
         "linewidth": 1.3,
     }
+
+
+def place_values(axes: "Axes", key: str, values: Sequence[Any]) -> Callable[[Any], float]:
+    """Make the x axis that of a setting. Returns where each of its values lies."""
+    distinct = list(dict.fromkeys(repr(value) for value in values))
+    name = key.partition(".")[2]
+    axes.set_xlabel(literal(_SETTINGS.get(key, key if name == "name" else name)), usetex=False)
+    if all(type(value) in (int, float) for value in values):
+        if 0 < 16 * min(values) <= max(values):
+            axes.set_xscale("log")
+        if len(distinct) <= 8 and axes.get_xscale() == "log":
+            axes.set_xticks(sorted(set(values)), [f"{value:g}" for value in sorted(set(values))])
+            axes.set_xticks([], minor=True)
+        elif all(isinstance(value, int) for value in values) and axes.get_xscale() == "linear":
+            axes.locator_params(axis="x", integer=True)
+        return float
+    texts = {repr(value): literal(spell("", value)[1:]) for value in values}
+    turned = {"rotation": 45, "ha": "right"} if sum(map(len, texts.values())) > 50 else {}
+    axes.set_xticks(range(len(texts)), texts.values(), usetex=False, **turned)
+    return lambda value: distinct.index(repr(value))
 
 
 def literal(label: str) -> str:

@@ -1,4 +1,4 @@
-"""Error rates against Eb/N0, and against the global iteration."""
+"""Error rates against Eb/N0, Es/N0, a swept setting, or the global iteration."""
 
 import math
 import os
@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...core.errors import InputError, unknown
+from ...core.errors import InputError, choose, spelling
 from ..analysis.comparing import is_genie
+from ..analysis.series import series_names, setting_named
 from ..analysis.view import Sources, gather
+from ..report.tables import Rows
 from ..results.model import Curve, within_scenario
-from ..results.records import curve_records
-from .canvas import add_legend, literal, new_figure, save_figure, style
+from ..results.records import curve_records, typed_axis
+from .canvas import RATIOS, add_legend, literal, new_figure, place_values, save_figure, style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,8 +32,10 @@ def plot(
     metric: str = "ber",
     labels: Iterable[str] = (),
     limit: bool = False,
+    x: str | None = None,
+    ebn0_db: float | None = None,
 ) -> "Figure":
-    """The BER or FER against Eb/N0, with 95% intervals, as a matplotlib figure.
+    """The BER or FER against Eb/N0 or `x`, with 95% intervals, as a matplotlib figure.
 
     A point without errors is an open triangle at its upper bound. Each scenario has a panel.
 
@@ -41,8 +45,26 @@ def plot(
         metric: "ber" or "fer".
         labels: the curves to draw; by default all.
         limit: also draw the `ebn0_limit` of each link and channel, as a vertical line.
+        x: "ebn0_db", "esn0_db", or a swept setting such as "sigma_deg", which gives a line for each
+            Eb/N0. By default, the ratio in which the points were given.
+        ebn0_db: against a setting, the only point to draw.
     """
-    curves = gather(results, labels)
+    curves, metric = gather(results, labels), choose("metric", metric, _RATES)
+    typed = typed_axis([record for curve in curves for record in curve_records(curve)])
+    axis = typed if x is None else spelling(x, RATIOS) or spelling(f"{x}_db", RATIOS)
+    if axis is None:
+        if limit:
+            raise InputError("the limit is drawn against Eb/N0 or Es/N0; leave it out")
+        figure = _against_setting(curves, metric, setting_named(curves, str(x)), typed, ebn0_db)
+    elif ebn0_db is not None:
+        raise InputError("ebn0_db chooses a point to draw against a setting; name that with x")
+    else:
+        figure = _against_ratio(curves, metric, axis, limit)
+    save_figure(figure, output)
+    return figure
+
+
+def _against_ratio(curves: Sequence[Curve], metric: str, axis: str, limit: bool) -> "Figure":
     limits: dict[Curve, CurveLimit | None] = {}
     if limit:
         from ..limit import curve_limits
@@ -57,23 +79,64 @@ def plot(
     for axes, scenario in zip(panels, scenarios, strict=True):
         own = {curve: styles[names[curve]] for curve in curves if curve.scenario == scenario}
         for curve, index in own.items():
-            legend[names[curve]], drawn = _draw_curve(axes, curve, metric, index)
+            drawn = curve_records(curve)
+            places = [record[axis] for record in drawn]
+            legend[names[curve]] = _draw_line(axes, places, drawn, metric, index, is_genie(curve))
             records += drawn
-        axes.set_xlabel("Eb/N0 (dB)")
+        axes.set_xlabel(f"{RATIOS[axis]} (dB)")
         axes.set_title(literal(scenario), fontsize=11, usetex=False)
-        lines = dict(_draw_limits(axes, own, limits)) if limit else {}
+        lines = dict(_draw_limits(axes, own, limits, axis)) if limit else {}
         if len(panels) == 1:
             legend |= lines
         elif lines:
             axes.legend(lines.values(), map(literal, lines), loc="lower left", fontsize=7)
+    _finish(figure, axes, records, metric, legend)
+    return figure
+
+
+def _against_setting(
+    curves: Sequence[Curve], metric: str, key: str, axis: str, ebn0_db: float | None
+) -> "Figure":
+    lines: dict[tuple[str, float], list[dict[str, Any]]] = {}
+    names = series_names(curves, key)
+    for curve, name in zip(curves, names, strict=True):
+        for record in _chosen(curve, ebn0_db, every=True):
+            lines.setdefault((name, record[axis]), []).append(record)
+    shared = {level for (_, level), records in lines.items() if len(records) > 1}
+    if not shared:
+        place = "a point" if ebn0_db is None else f"the point {ebn0_db:g} dB"
+        raise InputError(
+            f"no two curves along {key} share {place}; `compare --x` draws what each needs"
+        )
+    lines = {line: records for line, records in lines.items() if line[1] in shared}
+    drawn = [record for records in lines.values() for record in records]
+    figure, (axes,) = _rate_axes(metric)
+    place_of = place_values(axes, key, [r[key] for r in drawn if r.get(key) is not None])
+    legend = {}
+    for index, ((name, level), records) in enumerate(lines.items()):
+        label = f"{name}, {RATIOS[axis]} {level:g} dB"
+        if records[0].get(key) is None:  # a curve without this setting is a level to judge by
+            rate, look = records[0][metric], style(index)["color"]
+            legend[label] = axes.axhline(rate or records[0][f"{metric}_high"], color=look, ls=":")
+            if not rate:
+                legend[f"{label}: upper bound"] = legend.pop(label)
+            continue
+        records.sort(key=lambda record: place_of(record[key]))
+        places, genie = [place_of(r[key]) for r in records], is_genie(curves[names.index(name)])
+        legend[label] = _draw_line(axes, places, records, metric, index, genie)
+    _finish(figure, axes, drawn, metric, legend)
+    return figure
+
+
+def _finish(
+    figure: "Figure", axes: "Axes", records: Rows, metric: str, legend: dict[str, Any]
+) -> None:
     levels = [record[metric] or record[f"{metric}_high"] for record in records]
     # An interval from one or two errors reaches down many decades, and must not set the scale.
     axes.set_ylim(min(levels) / 4, min(max(r[f"{metric}_high"] for r in records) * 1.6, 1.3))
     if any(not record[metric] for record in records):
         (legend["no errors: upper bound"],) = axes.plot([], [], "v", color="0.35", mfc="none")
     add_legend(figure, list(legend.values()), list(legend))
-    save_figure(figure, output)
-    return figure
 
 
 def plot_iterations(
@@ -89,7 +152,7 @@ def plot_iterations(
     The arguments are those of `plot`. With `ebn0_db`, each curve gives its point there. Otherwise
     one curve gives all its points, and several give their highest point that has errors.
     """
-    curves = gather(results, labels)
+    curves, metric = gather(results, labels), choose("metric", metric, _RATES)
     records = [r for curve in curves for r in _chosen(curve, ebn0_db, every=len(curves) == 1)]
     if not records:
         known = sorted({point.ebn0_db for curve in curves for point in curve.points})
@@ -122,8 +185,6 @@ def _chosen(curve: Curve, ebn0_db: float | None, every: bool) -> list[dict[str, 
 
 def _rate_axes(metric: str, count: int = 1) -> tuple["Figure", list["Axes"]]:
     """A figure with a grid of panels that share one scale of rates."""
-    if metric not in _RATES:
-        raise InputError(unknown("metric", metric, _RATES))
     columns = math.ceil(math.sqrt(count))
     rows = math.ceil(count / columns)
     figure = new_figure(6.6, 5.0) if count == 1 else new_figure(4.6 * columns, 0.6 + 3.7 * rows)
@@ -137,24 +198,23 @@ def _rate_axes(metric: str, count: int = 1) -> tuple["Figure", list["Axes"]]:
     return figure, panels
 
 
-def _draw_curve(
-    axes: "Axes", curve: Curve, metric: str, index: int
-) -> tuple[Any, list[dict[str, Any]]]:
-    records = curve_records(curve)
-    x, rate, low, high = (
+def _draw_line(
+    axes: "Axes", places: Sequence[float], records: Rows, metric: str, index: int, genie: bool
+) -> Any:
+    rate, low, high = (
         np.array([record[key] for record in records])
-        for key in ("ebn0_db", metric, f"{metric}_low", f"{metric}_high")
+        for key in (metric, f"{metric}_low", f"{metric}_high")
     )
-    seen, look = rate > 0, style(index)
-    dashes = "--" if is_genie(curve) else "-." if index // 10 % 2 else "-"  # colours repeat
+    x, seen, look = np.array(places), rate > 0, style(index)
+    dashes = "--" if genie else "-." if index // 10 % 2 else "-"  # colours repeat
     (line,) = axes.plot(x[seen], rate[seen], linestyle=dashes, **look)
     axes.vlines(x[seen], low[seen], high[seen], color=look["color"], linewidth=1, alpha=0.6)
     _draw_bounds(axes, x[~seen].tolist(), high[~seen].tolist(), index)
-    return line, records
+    return line
 
 
 def _draw_limits(
-    axes: "Axes", styles: Mapping[Curve, int], known: Mapping[Curve, "CurveLimit | None"]
+    axes: "Axes", styles: Mapping[Curve, int], known: Mapping[Curve, "CurveLimit | None"], axis: str
 ) -> Iterator[tuple[str, Any]]:
     """A line for each distinct limit, in the colour of the first curve that it bounds."""
     limits = [known[curve] for curve in styles]
@@ -168,8 +228,10 @@ def _draw_limits(
             yield f"no limit for {label}", axes.plot([], [], " ")[0]
         elif limits.index(limit) == index:
             name = limit.channel if words.count(limit.channel) == 1 else label
-            line = axes.axvline(limit.ebn0_db, color=style(styles[curve])["color"], linestyle=":")
-            yield f"limit, {name}: {limit.ebn0_db:.2f} dB", line
+            first = curve_records(curve)[0]
+            level = limit.ebn0_db + (first[axis] - first["ebn0_db"])
+            line = axes.axvline(level, color=style(styles[curve])["color"], linestyle=":")
+            yield f"limit, {name}: {level:.2f} dB", line
 
 
 def _draw_bounds(axes: "Axes", x: Sequence[float], bounds: Sequence[float], index: int) -> None:

@@ -22,10 +22,12 @@ def plot_replay(frame: "ReplayedFrame", output: str | os.PathLike[str] | None = 
     """A frame from `replay`: its true phase, then the posterior and errors of each iteration.
 
     The posterior is drawn relative to the true phase, so a slip is a band away from zero. Of more
-    than ten global iterations, ten are drawn. `output` is a .png, .svg or .pdf file.
+    than ten global iterations, ten are drawn, and the last before each fallback. `output` is a
+    .png, .svg or .pdf file.
     """
     passes, symbols = frame.wrong_bits.shape
-    shown = np.unique(np.linspace(0, passes - 1, _MAX_ROWS).round().astype(int))
+    spread = np.linspace(0, passes - 1, _MAX_ROWS).round().astype(int)
+    shown = np.union1d(spread, np.flatnonzero(np.diff(frame.attempts)))  # each receiver's last
     figure = new_figure(10, 2.4 + 1.05 * len(shown))
     top, *rows = figure.subplots(1 + len(shown), 2, sharex=True, width_ratios=(2, 1))
     top[0].plot(np.degrees(np.unwrap(frame.true_phase)), color="black", linewidth=0.8)
@@ -65,7 +67,10 @@ def _draw_phase(axes: "Axes", frame: "ReplayedFrame", index: int) -> None:
     axes.imshow(density, extent=extent, origin="lower", aspect="auto", cmap="Blues", vmax=1.3)
     error = np.degrees(frame.estimates[index] - frame.true_phase)[columns]
     axes.plot(columns, (error + 180) % 360 - 180, color=_ESTIMATE, linewidth=0.4)
-    axes.set(ylabel=f"Iteration {index + 1}", ylim=(-180, 180), yticks=(-90, 0, 90))
+    attempt = frame.attempts[index]
+    name = f"Iteration {np.count_nonzero(frame.attempts[: index + 1] == attempt)}"
+    name = f"Fallback {attempt}\n{name.lower()}" if attempt else name
+    axes.set(ylabel=name, ylim=(-180, 180), yticks=(-90, 0, 90))
 
 
 def _draw_errors(axes: "Axes", frame: "ReplayedFrame", index: int) -> None:

@@ -9,6 +9,7 @@ from ...core.errors import InputError
 from ..analysis.comparing import Record, pareto_front
 from ..results.model import within_scenario
 from .canvas import add_legend, literal, new_figure, save_figure, style
+from .penalty import penalty_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,7 +26,8 @@ def plot_comparison(
 ) -> "Figure":
     """The records of `compare` against operations and CPU time, each with its Pareto front.
 
-    Each scenario has a row. A genie is a dashed line, since it cannot be built.
+    Each scenario has a row. A genie is a dashed line, since it cannot be built. Records made with
+    `x` give the penalty plot instead: the Eb/N0 that each receiver needs against that setting.
     `output` is a .png, .svg or .pdf file.
     """
     rows = [row for row in comparison if not math.isnan(row["ebn0_db"])]
@@ -33,6 +35,12 @@ def plot_comparison(
         raise InputError(
             "no curve crosses the target, so there is no figure; choose another target"
         )
+    figure = penalty_figure(comparison) if "x" in rows[0] else _pareto_figure(rows)
+    save_figure(figure, output)
+    return figure
+
+
+def _pareto_figure(rows: Sequence[Record]) -> "Figure":
     scenarios = list(dict.fromkeys(row["scenario"] for row in rows))
     figure = new_figure(8.4, 1.6 + 3.2 * len(scenarios))
     grid = figure.subplots(len(scenarios), 2, sharey="row", squeeze=False)
@@ -54,7 +62,6 @@ def plot_comparison(
         panels[0].set_ylabel(f"Eb/N0 (dB) at {rows[0]['metric'].upper()} {rows[0]['target']:g}")
         panels[0].set_title(literal(scenario), loc="left", fontsize=11, usetex=False)
     add_legend(figure, [*legend.values(), line], [*legend, "Pareto front"])
-    save_figure(figure, output)
     return figure
 
 

@@ -5,17 +5,31 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..results.model import within_scenario
-from .tables import Rows, text_table
+from .tables import Rows, html_table, text_table
+
+_EXTRAS = {"before BCH": "ldpc_frame_errors", "retries": "retries"}
 
 
 def summary(records: Rows) -> str:
     """A line for each point. A point without errors shows its upper bound."""
-    rows = [
+    return text_table(_summary_rows(records)) or "no points yet"
+
+
+def summary_html(records: Rows) -> str:
+    """The same for a notebook."""
+    return html_table(_summary_rows(records)) if records else "<p>no points yet</p>"
+
+
+def _summary_rows(records: Rows) -> list[dict[str, Any]]:
+    extras = {name: key for name, key in _EXTRAS.items() if any(key in r for r in records)}
+    return [
         {
             "curve": record["label"],
             "Eb/N0": _decibels(record["ebn0_db"]),
+            "Es/N0": _decibels(record["esn0_db"]),
             "frames": record["frames"],
             "failed": record["frame_errors"],
+            **{name: record.get(key) for name, key in extras.items()},
             "BER": _rate(record, "ber"),
             "FER": _rate(record, "fer"),
             "iterations": f"{record['mean_global_iterations']:.2f}",
@@ -24,7 +38,6 @@ def summary(records: Rows) -> str:
         }
         for record in records
     ]
-    return text_table(rows) or "no points yet"
 
 
 def comparison_rows(records: Rows) -> list[dict[str, Any]]:
@@ -36,6 +49,7 @@ def comparison_rows(records: Rows) -> list[dict[str, Any]]:
             "curve": within_scenario(record["label"], record["scenario"]),
             "Eb/N0": _fixed(record["ebn0_db"], 2),
             "95% interval": _span(record["ebn0_low"], record["ebn0_high"]),
+            "Es/N0": _fixed(record["esn0_db"], 2),
             "loss": _fixed(record["loss_db"], 2),
             **{k: _fixed(record[f"{k}_db"], 2) for k in ("limit", "gap") if "limit_db" in record},
             "iterations": _fixed(record["mean_global_iterations"], 1),
@@ -43,7 +57,7 @@ def comparison_rows(records: Rows) -> list[dict[str, Any]]:
             "computed": _fixed(record["computed_branches"], 0),
             "module ops": _fixed(record["module_arithmetic"] + record["module_transcendental"], 0),
             "all ops": _fixed(record["operations"], 0),
-            "kwords": _fixed(record["memory"] / 1000, 1),
+            "kbits": _fixed(record["memory_bits"] / 1000, 0),
             "CPU ms": _fixed(record["seconds_per_frame"] * 1000, 3),
             **({"note": record["note"]} if notes else {}),
         }
@@ -54,13 +68,14 @@ def comparison_rows(records: Rows) -> list[dict[str, Any]]:
 def comparison_text(records: Rows) -> str:
     target = f"{records[0]['metric'].upper()} {records[0]['target']:g}"
     return (
-        f"At {target}. Eb/N0 and loss are in dB. Branches are per symbol and pass,\n"
+        f"At {target}. Eb/N0, Es/N0 and loss are in dB. Branches are per symbol and pass,\n"
         "operations per information bit, and memory and CPU time per frame.\n\n"
     ) + text_table(comparison_rows(records))
 
 
-def _decibels(value: float) -> str:
-    return f"{value:.2f}" if round(value, 2) == value else f"{value:g}"
+def _decibels(value: float) -> str | None:
+    """In full if it was typed so, and not if it is converted from the other ratio."""
+    return f"{value:g}" if round(value, 2) != value == round(value, 4) else _fixed(value, 2)
 
 
 def _rate(record: Mapping[str, Any], metric: str) -> str:

@@ -1,24 +1,16 @@
-"""Rows as text, CSV, JSON or LaTeX. In each of them a label stays text."""
+"""Rows as text, CSV, JSON, HTML or LaTeX. In each of them a label stays text."""
 
 import csv
+import html
 import io
 import json
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
-Rows: TypeAlias = Sequence[Mapping[str, Any]]
+from .latex import latex_text
 
-_LATEX = {
-    **{character: "\\" + character for character in "&%$#_{}"},
-    **{character: "{" + character + "}" for character in "[]*"},  # else options of a line break
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-}
+Rows: TypeAlias = Sequence[Mapping[str, Any]]
 
 
 def printable(text: str) -> str:
@@ -52,14 +44,29 @@ def json_table(rows: Rows) -> str:
     return "[" + ",\n ".join(json.dumps(_finite(row)) for row in rows) + "]"
 
 
+def html_table(rows: Rows) -> str:
+    """A `table` for a notebook, whose class keeps dollar signs from being set as mathematics."""
+    keys = _keys(rows)
+    cells = [[_cell(row.get(key)) for key in keys] for row in rows]
+    sides = ["right" if _holds_numbers(column) else "left" for column in zip(*cells, strict=True)]
+
+    def line(tag: str, texts: Sequence[str]) -> str:
+        pairs = zip(sides, map(html.escape, texts), strict=True)
+        inner = "".join(f'<{tag} style="text-align:{s}">{text}</{tag}>' for s, text in pairs)
+        return f"<tr>{inner}</tr>\n"
+
+    head, body = line("th", keys), "".join(line("td", texts) for texts in cells)
+    start = '<table class="tex2jax_ignore mathjax_ignore">'
+    return f"{start}<thead>{head}</thead><tbody>{body}</tbody></table>"
+
+
 def latex_table(rows: Rows) -> str:
     """A `tabular` that needs no package."""
     keys = _keys(rows)
     cells = [[_cell(row.get(key)) for key in keys] for row in rows]
     align = "".join("r" if _holds_numbers(c) else "l" for c in zip(*cells, strict=True))
     head, *body = (
-        " & ".join("".join(_LATEX.get(c, c) for c in printable(cell)) for cell in line) + r" \\"
-        for line in (keys, *cells)
+        " & ".join(latex_text(printable(cell)) for cell in line) + r" \\" for line in (keys, *cells)
     )
     rule = r"\hline"
     return "\n".join(

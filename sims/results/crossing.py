@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from statistics import NormalDist
 from typing import NamedTuple
 
 from .counts import Counts
 from .model import Curve
 from .statistics import ber_interval, fer_interval
+
+_NEGLIGIBLE_DB = 0.01  # the last digit of a table
 
 
 class Rate(NamedTuple):
@@ -58,6 +61,36 @@ def crossing(points: Sequence[Rate], metric: str, target: float) -> Crossing:
         return Crossing(above, math.nan, low, high, f"no errors at {after.ebn0_db:g} dB; {advice}")
     note = "the interval runs past the points" if math.isnan(low + high) else ""
     return Crossing(above, _between(points, above, "value", target), low, high, note)
+
+
+def gap_warning(points: Sequence[Rate], found: Crossing) -> str:
+    """Says so if the curve's bend between the two points is more than the interval allows for."""
+    if math.isnan(found.ebn0_db):
+        return ""
+    before, after = points[found.above : found.above + 2]
+    gap, fall = after.ebn0_db - before.ebn0_db, math.log(before.value / after.value)
+    share = (found.ebn0_db - before.ebn0_db) / gap
+    # Half a frame keeps a point at which all frames fail from lying infinitely far up.
+    fers = (min(c.frame_errors, c.frames - 0.5) / c.frames for c in (before.counts, after.counts))
+    bulge = max(_bulge(share, *fers), _bulge(share, min(before.value, 0.999), after.value))
+    shift = min(bulge / fall, 1 - share) * gap
+    allowed = (found.high - found.low) / 4
+    # Over several decades, a floor that no point shows may bend the curve the other way.
+    blind = (gap > 1.001 or fall > math.log(500)) and 0.05 < share < 0.95
+    if not blind and shift <= max(_NEGLIGIBLE_DB, 0 if math.isnan(allowed) else allowed):
+        return ""
+    return (
+        f"wide gap from {before.ebn0_db:g} to {after.ebn0_db:g} dB: the interval may miss;"
+        f" add a point near {found.ebn0_db + shift:.2f} dB"
+    )
+
+
+def _bulge(share: float, first: float, second: float) -> float:
+    """How far a waterfall, which is a Gaussian tail, lies above its chord, in the rate's log."""
+    normal = NormalDist()
+    ends = normal.inv_cdf(first), normal.inv_cdf(min(second, first))
+    curved = math.erfc(-(ends[0] + share * (ends[1] - ends[0])) / math.sqrt(2)) / 2
+    return math.log(curved / first) - share * math.log(min(second, first) / first)
 
 
 def _interval(points: Sequence[Rate], above: int, target: float) -> tuple[float, float]:
