@@ -74,6 +74,8 @@ def _total(sources: list[Any]) -> Results | TrackingResults:
 
 def _merged(curves: Iterable[Curve]) -> list[Curve]:
     groups: list[tuple[Curve, dict[tuple[float, int], Point]]] = []
+    curves = list(curves)
+    searches = {curve.id: curve.search for curve in reversed(curves) if curve.search}
     for curve in curves:
         points = next((own for first, own in groups if first.same_settings(curve)), None)
         if points is None:
@@ -83,6 +85,6 @@ def _merged(curves: Iterable[Curve]) -> list[Curve]:
             if key not in points or point.counts.frames > points[key].counts.frames:
                 points[key] = point
     return [
-        dataclasses.replace(first, points=tuple(points[key] for key in sorted(points)))
+        dataclasses.replace(first, points=tuple(points[key] for key in sorted(points)), search=searches.get(first.id, {}))
         for first, points in groups
     ]
