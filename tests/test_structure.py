@@ -20,7 +20,7 @@ PARTS = [
     {"running"},
     {"replaying"},
     {"figures"},
-    {"tracking", "captures"},
+    {"tracking", "captures", "predicting", "spectra"},
     {"cli", "__init__"},
 ]
 

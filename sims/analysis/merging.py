@@ -85,6 +85,10 @@ def _merged(curves: Iterable[Curve]) -> list[Curve]:
             if key not in points or point.counts.frames > points[key].counts.frames:
                 points[key] = point
     return [
-        dataclasses.replace(first, points=tuple(points[key] for key in sorted(points)), search=searches.get(first.id, {}))
+        dataclasses.replace(
+            first,
+            points=tuple(points[key] for key in sorted(points)),
+            search=searches.get(first.id, {}),
+        )
         for first, points in groups
     ]

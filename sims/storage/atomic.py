@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from ...core.errors import InputError
 
@@ -79,7 +80,13 @@ def _lock(lock_file: Path, held: ExitStack) -> None:
 
 
 def replace(path: Path, content: bytes, *, wait: bool = True) -> None:
-    """Give `path` this content in one step. After any failure it is as it was.
+    with replacing(path, wait=wait) as file:
+        file.write(content)
+
+
+@contextmanager
+def replacing(path: Path, *, wait: bool = True) -> Iterator[BinaryIO]:
+    """A draft to write, which then takes the place of `path`. After any failure that is as it was.
 
     With `wait`, a program that holds the file open is given some seconds to close it.
     """
@@ -87,7 +94,7 @@ def replace(path: Path, content: bytes, *, wait: bool = True) -> None:
     try:
         draft.unlink(missing_ok=True)  # left by a writer that was killed
         with draft.open("xb") as file:
-            file.write(content)
+            yield file
             file.flush()
             os.fsync(file.fileno())
         _copy_access(target, draft)

@@ -24,7 +24,9 @@ def upgraded(curve: Curve) -> Curve:
         return curve
     offset = 10 * math.log10(curve.information_bits / charged)
     points = [
-        dataclasses.replace(point, facts={"esn0_db": round(point.ebn0_db + offset, 6), **point.facts})
+        dataclasses.replace(
+            point, facts={"esn0_db": round(point.ebn0_db + offset, 6), **point.facts}
+        )
         for point in curve.points
     ]
     return dataclasses.replace(curve, points=tuple(points))
