@@ -1,5 +1,6 @@
 """The belief-propagation decoder, on its own and as the scheduler drives it."""
 
+import math
 import warnings
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, TypeAlias
@@ -9,28 +10,25 @@ from numpy.typing import ArrayLike, NDArray
 from pydantic import Field
 
 from ...codes import Code
-from ...core.denormals import denormals_flushed
 from ...core.errors import InputError
-from ...core.jit import kernel
-from ...core.lanes import Floats, Indices, bit_frames, block_count, buffer
+from ...core.lanes import block_count, buffer
 from ...core.settings import NonNegative, settings
 from ...core.vector import LANES
 from ..operations import Operations
-from .graph import Record, make_graph, make_record, make_state
-from .iterate import extractor, iterator
+from . import layouts
+from .circulants import layer_order
+from .graph import make_record
 from .node import Node
-from .sum_product import SAFE_DEGREE
-from .words import Bits, LlrStep, WordLengths, word_lengths
+from .plan import Settings
+from .queueing import enqueue, unslice
+from .words import SCALE_UNIT, Bits, LlrStep, WordLengths, word_lengths
 
 Schedule: TypeAlias = Literal["flooding", "layered"]
 Rule: TypeAlias = Literal["sum-product", "min-sum"]
 Scale: TypeAlias = Annotated[float, Field(gt=0, le=1)]
 Iterations: TypeAlias = Annotated[int, Field(ge=1, le=10_000)]
 
-_USUAL_DEGREE = 6
-_LONGEST_UNROLLED = 10
 _AS_LLRS = "for bits that are wrong with probability p, pass (1.0 - 2.0 * bits) * log((1 - p) / p)"
-_NO_QUEUE = buffer(0, 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,21 +108,28 @@ class Decoder:
                 f"llr must have shape (frames, {sent}) or ({sent},), not {values.shape}"
             )
         _check_llrs(values)
-        rows, engine = np.atleast_2d(values), bind(self, code)
+        rows, node = np.atleast_2d(values), bind(self, code)
         record = make_record(len(rows), code.n, 1, self.iterations, soft=True)
-        size, columns = engine.batch_frames(rounds=1), code.sent_positions.astype(np.uint32)
+        queue = buffer(min(node.queue_blocks(), block_count(len(rows))), code.n)
+        size, columns = LANES * len(queue), code.sent_positions.astype(np.uint32)
+        unsent = np.concatenate([code.punctured, code.shortened])
         for first in range(0, len(rows), size):
             with np.errstate(over="ignore"):  # beyond float32 is certain
                 batch = np.require(rows[first : first + size], np.float32, ["C", "W"])
-            queue = buffer(block_count(len(batch)), code.n)
-            _enqueue(batch, columns, queue)
-            engine.drain(queue, record.part(first, first + size))
-        codeword, posterior = bit_frames(record.decisions[0])[: len(rows)], record.posteriors
-        engine.to_llr(posterior)
+            queue[:, unsent] = 0
+            enqueue(batch, columns, queue)
+            node.drain(queue[: block_count(len(batch))], record.part(first, first + size))
+        codeword, posterior = np.empty((len(rows), code.n), np.uint8), record.posteriors
+        unslice(record.decisions[0], codeword)
+        node.to_llr(posterior)
         posterior[:, code.shortened] = np.inf
-        message = codeword.take(code.message_positions, axis=1)
+        message = _columns(codeword, code.message_positions)
         fields: tuple[Any, ...] = (message, codeword, posterior, record.valid, record.iterations)
         return Decoded(*(field if values.ndim == 2 else field[0] for field in fields))
+
+    def row_order(self, code: Code) -> NDArray[np.int64]:
+        """The rows of H in the order in which the layered schedule takes them, less empty ones."""
+        return layer_order(code) if self.message_bits else np.flatnonzero(np.diff(code.h.indptr))
 
     def operations(self) -> Operations:
         """The work per edge and iteration, for long checks; short ones skip a little of it."""
@@ -156,11 +161,27 @@ class Decoder:
         ]
 
 
-def bind(decoder: Decoder, code: Code) -> Node:
-    """The decoder for one code, in the layout that is fastest for it."""
-    if decoder.word_lengths:
-        raise NotImplementedError("fixed point")
-    return Engine(decoder, code)
+def bind(decoder: Decoder, code: Code, *, along: bool | None = None) -> Node:
+    """The decoder for one code, in the layout that is fastest for it unless `along` says which."""
+    layered, words = decoder.schedule == "layered", decoder.word_lengths
+    if words is None:
+        settings = Settings(
+            layered, decoder.early_stop, float(decoder.scale), float(decoder.offset)
+        )
+        return layouts.floating_point(code, settings, decoder.rule == "sum-product", along)
+    message, posterior = (2 ** (bits - 1) - 1 for bits in words[:2])
+    scale = math.floor(decoder.scale * SCALE_UNIT + 0.5)
+    offset = min(words.in_steps(decoder.offset), message)
+    settings = Settings(
+        layered, decoder.early_stop, scale, offset, words.llr_step, message, posterior
+    )
+    return layouts.fixed_point(code, settings, along)
+
+
+def _columns(bits: NDArray[np.uint8], positions: NDArray[np.integer]) -> NDArray[np.uint8]:
+    if (np.diff(positions) == 1).all():  # as they mostly are, and a slice copies far faster
+        return bits[:, positions[0] : positions[-1] + 1].copy()
+    return bits.take(positions, axis=1)
 
 
 def _check_llrs(values: NDArray[Any]) -> None:
@@ -174,46 +195,3 @@ def _check_llrs(values: NDArray[Any]) -> None:
             f" and decode as the zero word: {_AS_LLRS}",
             stacklevel=3,
         )
-
-
-@kernel
-def _enqueue(llr: Floats, columns: Indices, queue: Floats) -> None:
-    """Put frames (frames, sent) into their `columns` of the lanes (blocks, n, LANES)."""
-    for block in range(len(queue)):
-        frames = llr[block * LANES : (block + 1) * LANES]
-        for i in range(len(columns)):
-            lanes = queue[block, columns[i]]
-            for lane in range(len(frames)):
-                lanes[lane] = frames[lane, i]
-
-
-class Engine(Node):
-    """Floating point, with a frame in each lane."""
-
-    def __init__(self, decoder: Decoder, code: Code) -> None:
-        self.graph = make_graph(code)
-        self.state = make_state(self.graph)
-        self.frames, self.channel = self.state.frames, self.state.channel
-        degrees = np.diff(self.graph.check_starts).astype(np.intp)
-        edges_by_degree = np.bincount(degrees, weights=degrees)[: _LONGEST_UNROLLED + 1]
-        ratios, layered = decoder.rule == "sum-product", decoder.schedule == "layered"
-        guarded = (
-            ratios and layered and int(np.diff(self.graph.variable_starts).max()) > SAFE_DEGREE
-        )
-        unrolled = int(edges_by_degree.argmax()) if len(degrees) else _USUAL_DEGREE
-        self._iterate = iterator(ratios, layered, unrolled, guarded)
-        self._extract, self._ratios = extractor(ratios), ratios
-        self._options = (decoder.early_stop, decoder.scale, decoder.offset)
-
-    def drain(self, queue: Floats, record: Record) -> None:
-        with denormals_flushed():
-            self.steps += self._iterate(self.graph, self.state, record, queue, 0, *self._options)
-
-    def resume(self, record: Record, fresh: int, extrinsic: Floats) -> None:
-        args = (self.graph, self.state, record, _NO_QUEUE, fresh, *self._options)
-        self.steps += self._iterate(*args)
-        self._extract(self.state, extrinsic)
-
-    def to_llr(self, posteriors: Floats) -> None:
-        if self._ratios:
-            np.negative(np.log(posteriors, out=posteriors), out=posteriors)

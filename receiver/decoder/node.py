@@ -30,6 +30,10 @@ class Node(ABC):
         per_block = len(self.channel) * (2 * rounds + 4 + 4 * LANES * queued)
         return LANES * min(max(_BATCH_BYTES // per_block, 2), 512)
 
+    def queue_blocks(self) -> int:
+        """The blocks to give `drain` at once: enough to keep it busy, and few for the cache."""
+        return self.batch_frames(rounds=1) // LANES
+
     @abstractmethod
     def drain(self, queue: Floats, record: Record) -> None:
         """Decode all the frames of `record` from LLRs (blocks, n, LANES), which are not kept."""

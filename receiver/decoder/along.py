@@ -1,0 +1,157 @@
+"""The layout with its lanes along the circulants, which decodes one frame at a time.
+
+Frames come and go in lanes, so a block of them is transposed on its way in and out.
+"""
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...core.jit import kernel, variant
+from ...core.lanes import Floats, Indices, Sliced
+from ...core.loops import rolled
+from ...core.moves import get, put, transpose
+from ...core.vector import (
+    LANES,
+    after,
+    lane,
+    prefetch,
+    registers,
+    select,
+    splat_word,
+    unpack,
+    vectors,
+)
+from .graph import Record
+from .plan import ALL_LANES, NO_LANES, Memory, Plan, Settings, with_schedule
+from .sweeps import Rule, add_up, count, failing, take_in, update_checks, work_on
+
+_LOOKAHEAD = 4 * LANES
+
+
+@functools.cache
+def solver(rule: Rule, layered: bool) -> Callable[..., None]:
+    """The kernel that decodes the `busy` frames of a block, whose channel values are in memory.
+
+    It writes their decisions to `signs` (rounds, variables, LANES), a bit for each lane.
+    """
+
+    @variant(rule.NAME, layered)
+    def solve(
+        plan: Plan,
+        settings: Settings,
+        memory: Memory,
+        signs: NDArray[np.uint64],
+        record: Record,
+        busy: int,
+        fresh: int,
+        keep: bool,
+    ) -> None:
+        settings = with_schedule(settings, layered)
+        for frame in range(len(record.valid)):
+            if not busy >> frame & 1:
+                continue
+            # Messages that need no keeping take turns in one set, which stays in the cache.
+            work = work_on(plan, memory, frame, frame if keep else 0, True)
+            for v in range(len(plan.columns)):
+                rolled()
+                work.posterior[v] = work.channel[v]
+            silent, stops = ALL_LANES if fresh >> frame & 1 else NO_LANES, False
+            # A frame with messages begins by adding them in, which ends a flooding iteration too.
+            begins = silent == NO_LANES
+            if begins and settings.layered:
+                take_in(rule, plan, settings, work)
+            while not stops:
+                if not begins:
+                    update_checks(rule, plan, settings, work, ALL_LANES, silent)
+                if not settings.layered:
+                    add_up(rule, plan, settings, work)
+                if not begins:
+                    valid = failing(rule, plan, work, ALL_LANES) == NO_LANES
+                    current, done = divmod(record.iterations[frame], record.period)
+                    stops = count(record, settings, frame, valid)
+                    for v in range(len(plan.columns) if stops or done + 1 == record.period else 0):
+                        rolled()
+                        signs[current, v, frame] = rule.ones(work.posterior[v])
+                begins, silent = False, NO_LANES
+
+    return solve
+
+
+@functools.cache
+def spreader(rule: Rule) -> Callable[..., None]:
+    """The kernel that turns LLRs or `ratios` (n, LANES) into a set of channel values a frame."""
+
+    @variant(rule.NAME)
+    def spread(
+        columns: Indices,
+        settings: Settings,
+        lanes: Floats,
+        ratios: bool,
+        channel: NDArray[np.generic],
+    ) -> None:
+        source, tile, last = vectors(lanes), registers(LANES), np.uint32(len(lanes) - 1)
+        for first in range(0, columns.size, LANES):
+            own, ahead = (
+                after(columns, first),
+                after(columns, min(first + _LOOKAHEAD, columns.size - LANES)),
+            )
+            for i in range(LANES):
+                prefetch(after(source, ahead[i]))
+                value = source[min(own[i], last)]
+                tile[i] = (
+                    rule.from_ratio(settings, value) if ratios else rule.from_llr(settings, value)
+                )
+            transpose(tile)
+            for i in range(LANES):
+                put(channel, i * channel[0].size + first, tile[i])
+
+    return spread
+
+
+@functools.cache
+def extractor(rule: Rule) -> Callable[..., None]:
+    """The kernel that writes what the code alone says of each bit, as ratios (n, LANES)."""
+
+    @variant(rule.NAME)
+    def extract(columns: Indices, settings: Settings, memory: Memory, lanes: Floats) -> None:
+        target, tile = vectors(lanes), registers(LANES)
+        for first in range(0, columns.size, LANES):
+            for i in range(LANES):
+                place = i * memory.channel[0].size + first
+                tile[i] = rule.extrinsic(
+                    settings, get(memory.posterior, place), get(memory.channel, place)
+                )
+            transpose(tile)
+            own = after(columns, first)
+            for i in range(LANES):
+                if own[i] < len(target):
+                    target[own[i]] = tile[i]
+
+    return extract
+
+
+@kernel
+def slice_signs(columns: Indices, signs: NDArray[np.uint64], begun: int, decisions: Sliced) -> None:
+    """Decisions (variables, LANES), with a bit for each lane, as (n,) with one for each frame."""
+    for v in range(len(columns)):
+        for first in range(0, columns.shape[1], LANES):
+            words, own = splat_word(0), after(columns[v], first)
+            for i in range(LANES):
+                words = select(unpack(signs[v, i] >> np.uint64(first)), words | 1 << i, words)
+            words &= begun
+            for i in range(LANES):
+                if own[i] < len(decisions):
+                    decisions[own[i]] = lane(words, i)
+
+
+@kernel
+def copy_posteriors(
+    positions: Indices, posterior: NDArray[np.generic], unit: float, frames: Floats
+) -> None:
+    for frame in range(len(frames)):
+        source, target = after(posterior[frame], 0), frames[frame]
+        for column in range(len(target)):
+            target[column] = np.float32(source[positions[column]]) * np.float32(unit)

@@ -1,0 +1,105 @@
+"""A decoder's iteration as a list of steps on whole vectors, and the memory that they work on.
+
+A vector holds either one bit of many frames, or evenly spaced bits of one circulant block of one
+frame. In the second case the checks in a vector's lanes are turns of one another, so each of
+their edges is one vector of bits, rotated.
+
+A layered update stores a posterior as it has rotated it, which saves turning it back. A plan
+knows how each vector lies at each moment. Between iterations it lies as the channel's does.
+"""
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...core.integers import Rows
+from ...core.jit import step
+from ...core.lanes import Indices
+from ...core.moves import at, rotated
+
+NO_LANES, ALL_LANES = np.uint64(0), np.uint64(2**64 - 1)
+
+# (edges, 2): where a vector is, and which row of `Plan.rotations` turns it, both in bytes.
+Links: TypeAlias = Any
+
+
+class Plan(NamedTuple):
+    """Here a check, an edge or a variable is a vector of them. Runs are as in `Graph`."""
+
+    check_runs: Indices  # with a fifth column: the degree again, or 0 if a variable comes twice
+    check_lanes: NDArray[np.uint64]  # (checks,): the lanes that hold a check
+    before: Links  # to each edge's posterior, as it lies before its check's update,
+    during: Links  # as it lies once the check's earlier edges have been stored,
+    between: Links  # and as it lies between iterations
+    variable_runs: Indices
+    replies: Links  # to the messages, variable by variable
+    rotations: NDArray[np.uint8]
+    columns: Indices  # (variables, lanes): the column of H, or n where there is none
+    positions: Indices  # (n,): where each column is in `columns`, read as flat
+
+
+class Settings(NamedTuple):
+    """A decoder's settings as kernels take them. In fixed point, sizes are in whole steps."""
+
+    layered: bool
+    early_stop: bool
+    scale: float
+    offset: float
+    llr_step: float = 1.0
+    largest_message: int = 0
+    largest_posterior: int = 0
+
+
+@step
+def with_schedule(settings: Settings, layered: bool) -> Settings:
+    """For a kernel to make the schedule a constant."""
+    return Settings(layered, *settings[1:])
+
+
+class Memory(NamedTuple):
+    """Arrays (sets, vectors, lanes) of the rule's numbers. A set holds one or more whole frames."""
+
+    channel: NDArray[Any]
+    posterior: NDArray[Any]
+    messages: NDArray[Any]
+    scratch: NDArray[Any]
+
+
+class Work(NamedTuple):
+    """Pointers to the numbers of a `Memory` that are being decoded."""
+
+    channel: Rows
+    posterior: Rows
+    messages: Rows
+    scratch: Rows
+    rotations: Rows
+    size: int  # of a rotation
+    rotating: bool
+
+
+class Check(NamedTuple):
+    """What a rule needs to update one check. Its pointers start at the check's first edge."""
+
+    degree: int
+    before: Links
+    during: Links
+    messages: Rows
+    distinct: bool  # its variables are, so that storing one leaves the others as they were read
+    lanes: np.uint64  # those to update
+    fresh: np.uint64  # those whose stored messages count as silent
+
+
+@step
+def follow(work: Work, vectors: Rows, links: Links, i: int) -> Any:
+    """The vector that link `i` leads to, turned as it says."""
+    stored = at(vectors, links[2 * i])
+    if work.rotating:
+        return rotated(stored, at(work.rotations, links[2 * i + 1]), work.size)
+    return stored[0]
+
+
+@step
+def settle(work: Work, links: Links, i: int, posterior: Any) -> None:
+    """Store the posterior that link `i` leads to."""
+    at(work.posterior, links[2 * i])[0] = posterior

@@ -1,0 +1,185 @@
+"""Sum-product on ratios P(1)/P(0), in the steps that `sweeps` takes."""
+
+import numpy as np
+
+from ...core.integers import Rows, rows_on_stack, where
+from ...core.jit import step
+from ...core.loops import LONGEST, downwards, rolled, upwards
+from ...core.vector import (
+    Vec,
+    Words,
+    after,
+    as_floats,
+    as_words,
+    fma,
+    pack,
+    registers,
+    select,
+    splat,
+    splat_word,
+    to_floats,
+)
+from ...core.vmath import LOG2_E, clamp, exp2
+from .plan import NO_LANES, Check, Links, Settings, Work, follow, settle
+from .sum_product import SAFE_DEGREE, SURE, _limited, _parity, _with_bit
+
+NAME = "ratios"
+SILENT = 1.0
+_LOWEST, _HIGHEST = (2 * 127 - 96) << 23, (2 * 127 + 96) << 23
+_KEPT = 6  # vectors for each two edges, from one pass to the next
+_KEPT_IN_ALL = _KEPT * LONGEST
+
+# Less a number's bits, this gives its reciprocal to 6%. Sums that near one stay within float32
+# over a check of `LONGEST_CHECK` edges.
+_RECIPROCAL = 0x7EF311C7
+LONGEST_CHECK = 512
+
+
+@step
+def from_llr(settings: Settings, llr: Vec) -> Vec:
+    return exp2(clamp(llr * -LOG2_E, -30.0, 30.0))
+
+
+@step
+def from_ratio(settings: Settings, ratio: Vec) -> Vec:
+    return ratio
+
+
+@step
+def extrinsic(settings: Settings, posterior: Vec, channel: Vec) -> Vec:
+    return clamp(posterior / channel, 1 / SURE, SURE)
+
+
+@step
+def ones(posterior: Vec) -> np.uint64:
+    return np.uint64(pack(posterior > 1.0))
+
+
+@step
+def absorb(settings: Settings, posterior: Vec, message: Vec) -> tuple[Vec, Vec]:
+    """The posterior times as much of a message as keeps it within about 2^±96, and that much.
+
+    Clipping the product would lose what earlier messages put in, and raise an error floor.
+    """
+    # A positive float's bits are nearly its logarithm.
+    own, bits = as_words(posterior), as_words(message)
+    least, most = select(own < _LOWEST, _LOWEST - own, 0), _HIGHEST - own
+    bits = select(bits > least, bits, least)
+    message = as_floats(select(bits < most, bits, most))
+    return posterior * message, message
+
+
+@step
+def update_check(settings: Settings, work: Work, check: Check) -> None:
+    """As `sum_product.combine`, in two passes over the edges in twos."""
+    twos, last = check.degree // 2, check.degree - 1
+    parities, single = registers(2), splat(1.0)  # of the twos that a pass has been through
+    parities[0], parities[1] = splat(1.0), splat(0.0)
+    if check.degree % 2:
+        single = _receive(work, check, last)
+        parities[1] = _limited(single)
+    if check.distinct and twos <= LONGEST:
+        kept = rows_on_stack(work.scratch, _KEPT_IN_ALL)
+        downwards(_receive_two, twos, (work, check, parities, kept))
+        parities[0], parities[1] = splat(1.0), splat(0.0)
+        upwards(_send_two, twos, (settings, work, check, parities, kept, True))
+    else:
+        for j in range(twos - 1, -1, -1):
+            rolled()
+            _receive_two(j, work, check, parities, work.scratch)
+        parities[0], parities[1] = splat(1.0), splat(0.0)
+        for j in range(twos):
+            rolled()
+            _send_two(j, settings, work, check, parities, work.scratch, False)
+    if check.degree % 2:
+        message = parities[1] / parities[0] if twos else splat(1 / SURE)
+        _send(settings, work, check, last, single, message, check.distinct)
+
+
+@step
+def _receive_two(j: int, work: Work, check: Check, later: Rows, kept: Rows) -> None:
+    a, b, own = (
+        _receive(work, check, 2 * j),
+        _receive(work, check, 2 * j + 1),
+        after(kept, _KEPT * j),
+    )
+    even, odd = fma(_limited(a), _limited(b), 1.0), _limited(a) + _limited(b)
+    scale = as_floats(_RECIPROCAL - as_words(even + odd))
+    own[0], own[1], own[2], own[3], own[4], own[5] = (
+        a,
+        b,
+        even * scale,
+        odd * scale,
+        later[0],
+        later[1],
+    )
+    later[0], later[1] = _parity(own[2], own[3], own[4], own[5])
+
+
+@step
+def _send_two(
+    j: int, settings: Settings, work: Work, check: Check, earlier: Rows, kept: Rows, distinct: bool
+) -> None:
+    own = after(kept, _KEPT * j)
+    a, b, (even, odd) = own[0], own[1], _parity(own[4], own[5], earlier[0], earlier[1])
+    earlier[0], earlier[1] = _parity(own[2], own[3], earlier[0], earlier[1])
+    _send(settings, work, check, 2 * j, a, _with_bit(even, odd, _limited(b)), distinct)
+    _send(settings, work, check, 2 * j + 1, b, _with_bit(even, odd, _limited(a)), distinct)
+
+
+@step
+def _receive(work: Work, check: Check, i: int) -> Vec:
+    return follow(work, work.posterior, check.before, i) / where(
+        check.fresh, SILENT, check.messages[i]
+    )
+
+
+@step
+def _send(
+    settings: Settings, work: Work, check: Check, i: int, rest: Vec, message: Vec, distinct: bool
+) -> None:
+    message = where(check.lanes, message, splat(SILENT))
+    if settings.layered:
+        posterior, message = absorb(settings, rest, message)
+        if not distinct:
+            posterior = where(check.lanes, posterior, follow(work, work.posterior, check.during, i))
+            message = where(check.lanes, message, splat(SILENT))
+        settle(work, check.before, i, posterior)
+    check.messages[i] = message
+
+
+@step
+def total(settings: Settings, work: Work, channel: Vec, replies: Links, degree: int) -> Vec:
+    """The channel's ratio times all of a variable's messages, limited only at the end."""
+    product, exponent = channel, splat_word(0)
+    spare = degree if degree <= SAFE_DEGREE else (degree - 1) % SAFE_DEGREE + 1
+    for i in range(spare):
+        rolled()
+        product *= follow(work, work.messages, replies, i)
+    if degree <= SAFE_DEGREE:
+        return product
+    for i in range(spare, degree, SAFE_DEGREE):
+        rolled()
+        exponent, product = _split(exponent, product)
+        more = follow(work, work.messages, replies, i) * follow(work, work.messages, replies, i + 1)
+        product *= more * follow(work, work.messages, replies, i + 2)
+    exponent, product = _split(exponent, product)
+    power = clamp(to_floats(exponent), -96.0, 95.0) + (2.0**23 + 127)
+    return product * as_floats(as_words(power) << 23)
+
+
+@step
+def _split(exponent: Words, product: Vec) -> tuple[Words, Vec]:
+    """Move a product's power of two into `exponent`, before it outgrows float32."""
+    bits = as_words(product)
+    return exponent + (bits >> 23) - 127, as_floats((bits & 0x007FFFFF) | 0x3F800000)
+
+
+@step
+def parities(work: Work, links: Links, degree: int) -> np.uint64:
+    """The lanes in which the decisions of a check's variables add up to 1."""
+    odd = NO_LANES
+    for i in range(degree):
+        rolled()
+        odd ^= ones(follow(work, work.posterior, links, i))
+    return odd
