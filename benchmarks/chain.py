@@ -42,7 +42,7 @@ STAGES = {
 def cases(code):
     """Name, chain, Eb/N0, and the plain receiver's module to set beside it."""
     for name, receiver, ebn0_db, plain in [
-        ("trellis 32", Receiver(phase=Trellis(levels=32)), 2.3, "trellis:32"),
+        ("trellis 32", Receiver(phase=Trellis(levels=32, kernel="sampled")), 2.3, "trellis:32"),
         ("FBPP 64", Receiver(phase=Fbpp(particles=64)), 2.4, "fbpp:64"),
         ("Gaussian sum 3", Receiver(phase=GaussianSum(modes=3)), 2.3, "gsfb:3:merge"),
         ("fast", load_experiment("fast").setups[0].receiver, 2.3, "trellis:32"),

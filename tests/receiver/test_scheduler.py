@@ -75,7 +75,11 @@ def plain_receiver(chain, ebn0_db, frames):
 )
 def test_the_whole_loop_equals_numpy(code, modulation, ebn0_db, keys):
     link = Link(modulation=modulation, pilot_period=8, interleaver="random")
-    settings = {"phase": Trellis(levels=32), "global_iterations": 3, "decoder_iterations": 2}
+    settings = {
+        "phase": Trellis(levels=32, kernel="sampled"),
+        "global_iterations": 3,
+        "decoder_iterations": 2,
+    }
     chain = Chain(code, link, WIENER, Receiver(**settings | keys), 5)
     expected = plain_receiver(chain, ebn0_db, 48)
     assert 0 < np.count_nonzero(expected[:, -1]) < 48
