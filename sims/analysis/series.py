@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -21,7 +22,7 @@ def setting_named(curves: Sequence[Curve], name: str) -> str:
     """The full key, such as `channel.sigma_deg`, of a setting in which the curves differ."""
     tables = [_settings(curve) for curve in curves]
     every = list(dict.fromkeys(key for table in tables for key in table))
-    swept = [k for k in every if len({_text(t[k]) for t in tables if t.get(k) is not None}) > 1]
+    swept = [k for k in every if len({_text(t[k]) for t in tables if k in t}) > 1]
     swept = [key for key in swept if not key.endswith("digest")]
     if not swept:
         raise InputError(
@@ -41,7 +42,7 @@ def setting_named(curves: Sequence[Curve], name: str) -> str:
 def series_names(curves: Sequence[Curve], key: str) -> list[str]:
     """For each curve, a name that it shares with those that differ from it only in `key`."""
     tables = [_settings(curve) for curve in curves]
-    along = [table for table in tables if table.get(key) is not None]
+    along = [table for table in tables if key in table]
     values = len({_text(table[key]) for table in along})
     linked = _LINKED.get(key.partition(".")[0], ())
     followers = {
@@ -51,9 +52,12 @@ def series_names(curves: Sequence[Curve], key: str) -> list[str]:
         and len({_text([table[key], table.get(other)]) for table in along}) == values
     }
     groups: dict[str, list[int]] = {}
+    seen: Counter[str] = Counter()
     for index, table in enumerate(tables):
         rest = {k: v for k, v in table.items() if k not in (key, *followers)}
-        groups.setdefault(_text(index if table.get(key) is None else rest), []).append(index)
+        seen[_text(table)] += 1  # a curve from before a revision must not join the current line
+        group = [rest, seen[_text(table)]] if key in table else index
+        groups.setdefault(_text(group), []).append(index)
     names = [""] * len(curves)
     for number, members in enumerate(groups.values(), 1):
         first = tables[members[0]]
@@ -66,8 +70,9 @@ def series_names(curves: Sequence[Curve], key: str) -> list[str]:
 
 
 def _settings(curve: Curve) -> dict[str, Any]:
-    """Without the revisions, which may change along a sweep."""
-    return {k: v for k, v in curve.flat_settings().items() if not k.startswith("revisions.")}
+    """Those that are set, without the revisions, which may change along a sweep."""
+    flat = curve.flat_settings().items()
+    return {k: v for k, v in flat if v is not None and not k.startswith("revisions.")}
 
 
 def _spellings(key: str) -> list[str]:

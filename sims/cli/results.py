@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -46,6 +47,7 @@ def export(results: Path, as_json: bool) -> None:
 @click.option("--fer", is_flag=True, help="The frame error rate, in place of the bit error rate.")
 @click.option("--iterations", is_flag=True, help="Against the global iteration, not Eb/N0.")
 @click.option("--ebn0-db", type=float, help="With --iterations, or --x SETTING: the point to draw.")
+@click.option("--esn0-db", type=float, help="The same by its Es/N0.")
 @click.option("--x", metavar="KEY", help="ebn0_db, esn0_db, or a swept setting such as sigma_deg.")
 @_labels
 @_limit
@@ -55,6 +57,7 @@ def plot(
     fer: bool,
     iterations: bool,
     ebn0_db: float | None,
+    esn0_db: float | None,
     x: str | None,
     labels: tuple[str, ...],
     limit: bool,
@@ -65,13 +68,13 @@ def plot(
     from ..storage.hdf5 import kind_of
 
     kind, metric = kind_of(results[0]), "fer" if fer else "ber"
+    options: dict[str, Any] = {"metric": metric, "labels": labels}
+    options |= {"ebn0_db": ebn0_db, "esn0_db": esn0_db}
     against = "-iterations" * iterations + ("-" + re.sub(r"\W+", "-", x) if x else "")
     output = output or _beside(results[0], "-fer" * fer + against)
     check_figure_path(output)
-    if ebn0_db is not None and not iterations and x is None:
-        raise InputError(
-            "--ebn0-db chooses a point for --iterations or --x; add one, or leave it out"
-        )
+    if (ebn0_db, esn0_db) != (None, None) and not iterations and x is None:
+        raise InputError("--ebn0-db or --esn0-db chooses a point for --iterations or --x; add one")
     if iterations and x is not None:
         raise InputError("give --iterations or --x, not both")
     if limit and (iterations or kind == "tracking"):
@@ -84,11 +87,9 @@ def plot(
             raise InputError("--fer, --iterations, --x and --label are for coded results only")
         save_figure(draw([load_tracking(path) for path in results]), output)
     elif iterations:
-        curves.plot_iterations(results, output, metric=metric, labels=labels, ebn0_db=ebn0_db)
+        curves.plot_iterations(results, output, **options)
     else:
-        curves.plot(
-            results, output, metric=metric, labels=labels, limit=limit, x=x, ebn0_db=ebn0_db
-        )
+        curves.plot(results, output, limit=limit, x=x, **options)
     click.echo(f"Wrote {output}.", err=True)
 
 

@@ -13,7 +13,7 @@ from ..analysis.series import series_names, setting_named
 from ..analysis.view import Sources, gather
 from ..report.tables import Rows
 from ..results.model import Curve, within_scenario
-from ..results.records import curve_records, typed_axis
+from ..results.records import curve_records, point_at, typed_axis
 from .canvas import RATIOS, add_legend, literal, new_figure, place_values, save_figure, style
 
 if TYPE_CHECKING:
@@ -34,6 +34,7 @@ def plot(
     limit: bool = False,
     x: str | None = None,
     ebn0_db: float | None = None,
+    esn0_db: float | None = None,
 ) -> "Figure":
     """The BER or FER against Eb/N0 or `x`, with 95% intervals, as a matplotlib figure.
 
@@ -47,7 +48,7 @@ def plot(
         limit: also draw the `ebn0_limit` of each link and channel, as a vertical line.
         x: "ebn0_db", "esn0_db", or a swept setting such as "sigma_deg", which gives a line for each
             Eb/N0. By default, the ratio in which the points were given.
-        ebn0_db: against a setting, the only point to draw.
+        ebn0_db, esn0_db: against a setting, the only point to draw.
     """
     curves, metric = gather(results, labels), choose("metric", metric, _RATES)
     typed = typed_axis([record for curve in curves for record in curve_records(curve)])
@@ -55,9 +56,10 @@ def plot(
     if axis is None:
         if limit:
             raise InputError("the limit is drawn against Eb/N0 or Es/N0; leave it out")
-        figure = _against_setting(curves, metric, setting_named(curves, str(x)), typed, ebn0_db)
-    elif ebn0_db is not None:
-        raise InputError("ebn0_db chooses a point to draw against a setting; name that with x")
+        chosen = _chosen(curves, ebn0_db, esn0_db)
+        figure = _against_setting(curves, chosen, metric, setting_named(curves, str(x)), typed)
+    elif ebn0_db is not None or esn0_db is not None:
+        raise InputError("ebn0_db or esn0_db chooses a point to draw against a setting; give x too")
     else:
         figure = _against_ratio(curves, metric, axis, limit)
     save_figure(figure, output)
@@ -95,18 +97,17 @@ def _against_ratio(curves: Sequence[Curve], metric: str, axis: str, limit: bool)
 
 
 def _against_setting(
-    curves: Sequence[Curve], metric: str, key: str, axis: str, ebn0_db: float | None
+    curves: Sequence[Curve], chosen: Sequence[Rows], metric: str, key: str, axis: str
 ) -> "Figure":
-    lines: dict[tuple[str, float], list[dict[str, Any]]] = {}
+    lines: dict[tuple[str, float], list[Mapping[str, Any]]] = {}
     names = series_names(curves, key)
-    for curve, name in zip(curves, names, strict=True):
-        for record in _chosen(curve, ebn0_db, every=True):
+    for own, name in zip(chosen, names, strict=True):
+        for record in own:
             lines.setdefault((name, record[axis]), []).append(record)
     shared = {level for (_, level), records in lines.items() if len(records) > 1}
     if not shared:
-        place = "a point" if ebn0_db is None else f"the point {ebn0_db:g} dB"
         raise InputError(
-            f"no two curves along {key} share {place}; `compare --x` draws what each needs"
+            f"no two curves along {key} share a point; `compare --x` draws what each needs"
         )
     lines = {line: records for line, records in lines.items() if line[1] in shared}
     drawn = [record for records in lines.values() for record in records]
@@ -146,18 +147,20 @@ def plot_iterations(
     metric: str = "ber",
     labels: Iterable[str] = (),
     ebn0_db: float | None = None,
+    esn0_db: float | None = None,
 ) -> "Figure":
     """The BER or FER after each global iteration, as a matplotlib figure.
 
-    The arguments are those of `plot`. With `ebn0_db`, each curve gives its point there. Otherwise
-    one curve gives all its points, and several give their highest point that has errors.
+    The arguments are those of `plot`. With `ebn0_db` or `esn0_db`, each curve gives its point
+    there. Otherwise one curve gives all its points, and several their highest that has errors.
     """
     curves, metric = gather(results, labels), choose("metric", metric, _RATES)
-    records = [r for curve in curves for r in _chosen(curve, ebn0_db, every=len(curves) == 1)]
-    if not records:
-        known = sorted({point.ebn0_db for curve in curves for point in curve.points})
-        listed = ", ".join(f"{value:g}" for value in known)
-        raise InputError(f"no curve has a point at {ebn0_db:g} dB; choose from {listed}")
+    chosen = _chosen(curves, ebn0_db, esn0_db)
+    if len(curves) > 1:
+        chosen = [sorted(c, key=lambda r: (r["bit_errors"] > 0, r["ebn0_db"]))[-1:] for c in chosen]
+    records = [record for own in chosen for record in own]
+    axis = typed_axis(records)
+    ratio = "Es/N0 " if axis == "esn0_db" else ""
     figure, (axes,) = _rate_axes(metric)
     handles = []
     for index, record in enumerate(records):
@@ -171,16 +174,25 @@ def plot_iterations(
             _draw_bounds(axes, [steps[first]], [record[f"{metric}_high"]], index)
     axes.set_xlabel("Global iteration")
     axes.locator_params(axis="x", integer=True)
-    add_legend(figure, handles, [f"{r['label']}, {r['ebn0_db']:g} dB" for r in records])
+    add_legend(figure, handles, [f"{r['label']}, {ratio}{r[axis]:g} dB" for r in records])
     save_figure(figure, output)
     return figure
 
 
-def _chosen(curve: Curve, ebn0_db: float | None, every: bool) -> list[dict[str, Any]]:
-    records = curve_records(curve)
-    if ebn0_db is not None:
-        return [record for record in records if record["ebn0_db"] == round(ebn0_db, 6)]
-    return records if every else [max(records, key=lambda r: (r["bit_errors"] > 0, r["ebn0_db"]))]
+def _chosen(curves: Sequence[Curve], ebn0_db: float | None, esn0_db: float | None) -> list[Rows]:
+    """Each curve's records: all of them, or the one at this point if it has one."""
+    every = [curve_records(curve) for curve in curves]
+    if ebn0_db is None and esn0_db is None:
+        return list(every)
+    points = [point_at(curve, ebn0_db, esn0_db) for curve in curves]
+    if not any(points):
+        axis, level = ("ebn0_db", ebn0_db) if esn0_db is None else ("esn0_db", esn0_db)
+        listed = ", ".join(f"{v:g}" for v in sorted({r[axis] for own in every for r in own}))
+        raise InputError(f"no curve has a point at {level:g} dB; choose from {listed}")
+    return [
+        [record for record in own if point and record["ebn0_db"] == point.ebn0_db]
+        for own, point in zip(every, points, strict=True)
+    ]
 
 
 def _rate_axes(metric: str, count: int = 1) -> tuple["Figure", list["Axes"]]:

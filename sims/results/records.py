@@ -5,6 +5,7 @@ import zlib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ...core.errors import InputError
 from .model import COST_KEYS, Curve, Point
 from .statistics import ber_interval, fer_interval
 
@@ -22,6 +23,19 @@ def typed_axis(records: Sequence[Mapping[str, Any]]) -> str:
     """Which of "ebn0_db" and "esn0_db" the points were given in: the one with round numbers."""
     ebn0, esn0 = (all(round(r[k], 3) == r[k] for r in records) for k in ("ebn0_db", "esn0_db"))
     return "esn0_db" if esn0 and not ebn0 else "ebn0_db"
+
+
+def point_at(curve: Curve, ebn0_db: float | None, esn0_db: float | None = None) -> Point | None:
+    """The pooled point at one of these, which may be rounded as a printed table has it."""
+    if ebn0_db is not None and esn0_db is not None:
+        raise InputError("choose a point by its Eb/N0 or by its Es/N0, not both")
+
+    def distance(point: Point) -> float:
+        if ebn0_db is not None:
+            return abs(point.ebn0_db - ebn0_db)
+        return abs(point.facts.get("esn0_db", math.inf) - (esn0_db or 0.0))
+
+    return min((p for p in curve.pooled() if distance(p) <= 0.005), key=distance, default=None)
 
 
 def curve_records(curve: Curve) -> list[dict[str, Any]]:

@@ -104,6 +104,13 @@ def test_the_penalty_plot_has_a_line_for_each_receiver():
     assert second[:, 1] == pytest.approx(first[:, 1] + 0.1, abs=0.01)
 
 
+def test_a_curve_from_before_a_revision_stays_out_of_the_line():
+    curves = curves_of(swept())
+    old = dataclasses.replace(curves[1], label="a N=8, sigma_deg=6 [old]")
+    rows = compare(Results([*curves, old]), fer=0.1, x="sigma_deg")
+    assert [row["series"] for row in rows].count("a N=8") == 3
+
+
 def test_rates_are_drawn_against_a_setting_for_each_ebn0():
     figure = plot(swept(), metric="fer", x="channel.sigma_deg")
     lines = dict(zip(figure.legends[0].get_texts(), figure.axes[0].lines, strict=True))
@@ -111,6 +118,8 @@ def test_rates_are_drawn_against_a_setting_for_each_ebn0():
     assert drawn["a N=8, Eb/N0 3 dB"] == [[2, 0.033], [4, 0.044], [6, 0.057]]
     assert len(drawn) == 5
     assert len(plot(swept(), x="sigma_deg", ebn0_db=3).axes[0].lines) == 2
+    (first, _) = plot(swept(), metric="fer", x="sigma_deg", esn0_db=-0.01).axes[0].lines
+    assert first.get_xydata().tolist() == drawn["a N=8, Eb/N0 3 dB"]
 
 
 def test_a_modcod_brings_its_link_along():
@@ -140,7 +149,7 @@ def test_the_axis_is_the_ratio_that_was_typed_or_asked_for():
     [
         ({"x": "sigma"}, "did you mean 'sigma_deg'"),
         ({"x": "phase"}, "not swept; the curves differ in channel.kind, channel.sigma_deg"),
-        ({"x": "sigma_deg", "ebn0_db": 7}, "share the point 7 dB"),
+        ({"x": "sigma_deg", "ebn0_db": 7}, "no curve has a point at 7 dB; choose from 2, 2.2, 3"),
         ({"x": "sigma_deg", "labels": ["known"]}, "differ in no setting"),
         ({"x": "esn0_db", "ebn0_db": 2}, "chooses a point"),
     ],
