@@ -11,7 +11,7 @@ from pydantic import Field
 
 from ...core.jit import step
 from ...core.lanes import Floats
-from ...core.vector import Vec, fma, select
+from ...core.vector import Vec, fma, select, splat
 from ...core.vmath import cos_sin, wrap
 from .sensor import turned_back
 
@@ -34,13 +34,15 @@ def derotate(re: Vec, im: Vec, phase: Vec) -> tuple[Vec, Vec]:
 
 @step
 def decide(re: Vec, im: Vec, points: Floats) -> tuple[Vec, Vec]:
-    """The sample times the conjugate of the nearest of `points` (M, 2), of which the first is 1.
+    """The sample times the conjugate of the nearest of `points`, plus that point's bias.
 
-    Its imaginary part is the error signal of the decision feedback loop.
+    `points` (M, 3) holds x and the bias (1 − |x|²)/2. The imaginary part is the error signal of the
+    decision feedback loop.
     """
-    fit, error = re, im
-    for m in range(1, len(points)):
+    fit, error = splat(-math.inf), splat(0.0)
+    for m in range(len(points)):
         along, across = turned_back(re, im, points[m, 0], points[m, 1])
+        along += points[m, 2]
         fit, error = select(along > fit, along, fit), select(along > fit, across, error)
     return fit, error
 

@@ -11,8 +11,10 @@ from .kullback import Kullback
 from .loops import Costas, Dfl, LoopBank, Pll
 from .model import SignalModel
 from .particle import Particle
+from .windowed import BlindSearch, ViterbiViterbi
 
 __all__ = [
+    "BlindSearch",
     "BurstModel",
     "BurstTrack",
     "Costas",
@@ -28,6 +30,7 @@ __all__ = [
     "SignalModel",
     "Track",
     "Tracker",
+    "ViterbiViterbi",
     "estimate_model",
     "metrics",
     "theory",

@@ -15,7 +15,9 @@ from ...core.errors import InputError
 from ...core.jit import kernel, step
 from ...core.lanes import Floats, blocks
 from ...core.random import derive
-from .model import SignalModel, first_angle
+from ...core.revisions import Revision
+from .decisions import nearest
+from .model import SignalModel
 
 Samples: TypeAlias = NDArray[np.complex64]
 Doubles: TypeAlias = NDArray[np.float64]
@@ -30,8 +32,8 @@ class Track:
 
     Attributes:
         phase: θ_k from the samples up to k, in radians and unwrapped. Unless the start is known,
-            it is off by a multiple of 2π/M.
-        predicted: θ_k from the samples before k.
+            it is off by a multiple of 2π/M. A tracker with a window reads later samples too.
+        predicted: θ_k from the samples before k; for a tracker with a window, `phase` again.
         drift: ε, in radians per symbol.
         model: what the tracker assumed.
     """
@@ -46,16 +48,20 @@ class Track:
 
         This is the detector (25) of Pedrosa, Dinis, Nunes and Bioucas-Dias.
         """
+        if not self.model.is_psk:
+            turned = np.asarray(samples) * np.exp(-1j * self.predicted)
+            return nearest(turned, self.model.points).astype(np.uint8)
         order = self.model.order
-        angle = np.angle(np.asarray(samples)) - self.predicted - first_angle(order)
+        angle = np.angle(np.asarray(samples)) - self.predicted - self.model.tilt
         return np.asarray(np.rint(angle * (order / math.tau)) % order, dtype=np.uint8)
 
 
 class Piece(NamedTuple):
     """The next samples of up to `LANES` frames, and room for the estimates: (frames, symbols).
 
-    The expected drift, the known start and the angle of the first point have been turned out of
-    the samples. So a filter meets the points exp(2πjm/M), and a drift and a known start of zero.
+    The expected drift, the known start and the model's tilt have been turned out of the samples.
+    So a filter meets the model's upright points, and a drift and a known start of zero. The samples
+    reach `look_ahead` further at each end than the estimates, with zeros outside the signal.
     """
 
     samples: Samples
@@ -68,9 +74,10 @@ Advance: TypeAlias = Callable[[Piece], None]
 
 
 class Tracker(ABC):
-    """A causal estimator of the carrier phase, for M-PSK or a bare carrier."""
+    """An estimator of the carrier phase from unknown symbols, or from a bare carrier."""
 
     name: ClassVar[str]
+    psk_only: ClassVar[bool] = True
 
     def track(
         self, samples: ArrayLike, model: SignalModel, *, seed: int = 0, first_frame: int = 0
@@ -78,10 +85,11 @@ class Tracker(ABC):
         """Follow the phase of one signal (symbols,) or of each in a batch (frames, symbols).
 
         Args:
-            samples: complex, one per symbol, scaled so that the signal has amplitude 1.
+            samples: complex, one per symbol, scaled so that the signal has unit power.
             model: what to assume about them.
             seed, first_frame: for trackers that draw numbers; row i is frame `first_frame + i`.
         """
+        self.check(model)
         signal = checked_samples(samples)
         rows = np.atleast_2d(signal)
         result = Track(
@@ -90,15 +98,28 @@ class Tracker(ABC):
         all_seeds = derive(frame_seeds(seed, first_frame, len(rows)), Stream.RECEIVER)
         for seeds, frames in zip(all_seeds, blocks(len(rows)), strict=True):
             advance = self._start(model, seeds[: frames.stop - frames.start])
-            _stream(advance, rows, frames, result)
+            _stream(advance, rows, frames, result, self.look_ahead(model))
         phase, predicted = (
             result.phase.reshape(signal.shape),
             result.predicted.reshape(signal.shape),
         )
         return Track(phase, predicted, result.drift.reshape(signal.shape), model)
 
-    def check(self, model: SignalModel) -> None:  # noqa: B027
-        """Raise InputError for a model that this tracker cannot serve. `_start` calls it."""
+    def check(self, model: SignalModel) -> None:
+        """Raise InputError for a model that this tracker cannot serve."""
+        if self.psk_only and not model.is_psk:
+            raise InputError(
+                f"{self.name} follows only PSK, not {model.modulation}; take blind-search,"
+                " particle, grid or dfl"
+            )
+
+    def look_ahead(self, model: SignalModel) -> int:
+        """How many later samples an estimate reads. It is 0 for a causal tracker."""
+        return 0
+
+    def revision(self, model: SignalModel) -> Revision | None:
+        """None where it gives its first release's numbers. It must not depend on the noise."""
+        return None
 
     @abstractmethod
     def _start(self, model: SignalModel, seeds: Seeds) -> Advance:
@@ -136,18 +157,24 @@ def checked_samples(samples: ArrayLike, largest: float = LARGEST_SAMPLE) -> NDAr
     return signal
 
 
-def _stream(advance: Advance, rows: NDArray[Any], frames: slice, result: Track) -> None:
+def _stream(
+    advance: Advance, rows: NDArray[Any], frames: slice, result: Track, margin: int
+) -> None:
     model, length = result.model, rows.shape[1]
     last = np.zeros(frames.stop - frames.start)
     for first in range(0, length, PIECE):
         at = frames, slice(first, min(first + PIECE, length))
-        known = (model.start_phase or 0.0) + model.drift * np.arange(first, at[1].stop)
-        turn = np.exp(-1j * (known + first_angle(model.order))).astype(np.complex64)
-        samples = np.ascontiguousarray(rows[at] * turn, dtype=np.complex64)
-        piece = Piece(samples, *np.zeros((3, *samples.shape), np.float32))
+        low, high = first - margin, at[1].stop + margin
+        start, stop = max(low, 0), min(high, length)
+        known = (model.start_phase or 0.0) + model.drift * np.arange(start, stop)
+        turn = np.exp(-1j * (known + model.tilt)).astype(np.complex64)
+        samples = np.zeros((len(last), high - low), dtype=np.complex64)
+        samples[:, start - low : stop - low] = rows[frames, start:stop] * turn
+        known = known[first - start : at[1].stop - start]
+        piece = Piece(samples, *np.zeros((3, len(last), len(known)), np.float32))
         with denormals_flushed():
             advance(piece)
-        phase, predicted = np.empty((2, *samples.shape))
+        phase, predicted = np.empty((2, *piece.phase.shape))
         _unwrap(piece.phase, piece.predicted, last, known, phase, predicted)
         result.phase[at], result.predicted[at] = phase, predicted
         result.drift[at] = piece.drift + model.drift

@@ -2,21 +2,30 @@
 
 import dataclasses
 import math
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ...channels.link import Link, layout
 from ...core.errors import InputError
+from ...core.lanes import buffer
+from ...core.vector import LANES
+from ..filters.windows import useful_power
+from ..levels import estimate_levels
 from .base import checked_samples
-from .loops import Dfl, Pll
-from .model import SignalModel, order_of
+from .evidence import DRIFT, DRIFT_DOUBT, DRIFT_STEP, NOISE, PHASE, SCALE, STEP, log_likelihoods
+from .model import SignalModel
 
 _BLOCK = 1024  # the amplitude is taken as steady for this long
 _FEWEST = 32
 _SPIKE = 25.0  # times the median power, which noise alone passes once in 2^25 samples
 _TRIAL_SYMBOLS = 2**16
-_TRIAL_SIGMAS = 0.001 * 2 ** (np.arange(19) / 2)
+_OPENING = 256  # symbols that show the first phase
+_LEAST_SIGMA, _USUAL_SIGMA, _LARGEST_SIGMA = 2e-4, 0.01, 0.6
+_DRIFT_DOUBT = 3e-3  # radians per symbol, left by the coarse estimate
+_CONVINCING = 4.0  # nats
 _SIGNIFICANT = 8.0  # standard deviations of a spectral line above the floor
 
 
@@ -30,12 +39,12 @@ def estimate_model(
     drift: float | None = None,
     drift_sigma: float | None = None,
 ) -> tuple[float, SignalModel]:
-    """The amplitude of one PSK signal (symbols,), and the model of samples / amplitude.
+    """The amplitude of one signal (symbols,), and the model of samples / amplitude.
 
-    Whatever is given is kept; the keys are those of `SignalModel`. Amplitude and noise come from
-    the second and fourth moments. The drift is that at the start, within ±π/M, from the spectrum
-    of the M-th power. σ is the one whose optimal loop predicts the first 65,536 samples best.
-    With `drift_sigma=0` that loop is of first order, so σ covers any change of frequency too.
+    Whatever is given is kept; the keys are those of `SignalModel`. The amplitude and noise of PSK
+    come from the second and fourth moments. The drift is that at the start, within ±π/M, from the
+    spectrum of the M-th power. The rest is what makes the first 65,536 samples likeliest. With
+    `drift_sigma=0`, σ covers any change of frequency too.
 
     >>> rng = np.random.default_rng(1)
     >>> carrier = 3 * np.exp(0.2j * np.arange(4000)) * rng.choice([1, -1], 4000)
@@ -43,7 +52,7 @@ def estimate_model(
     >>> round(amplitude, 1), round(model.drift, 2)
     (3.0, 0.2)
     """
-    signal, order = checked_samples(samples, largest=1e38), order_of(modulation)
+    signal = checked_samples(samples, largest=1e38)
     if signal.ndim != 1:
         raise InputError(f"estimation takes one signal (symbols,), not shape {signal.shape}")
     if amplitude is not None and not 1e-38 < amplitude < 1e38:
@@ -60,15 +69,19 @@ def estimate_model(
             f"{len(signal)} samples are too few to estimate from; give at least {_FEWEST}, or give"
             " the noise variance and sigma"
         )
-    amplitude, noise_variance = _levels(signal, amplitude, noise_variance)
+    unknown = {STEP: sigma, DRIFT_STEP: drift_sigma}
+    if model.is_psk:
+        amplitude, noise_variance = _levels(signal, amplitude, noise_variance)
+    else:
+        unknown |= {SCALE: amplitude, NOISE: noise_variance}
+        head = signal[:_TRIAL_SYMBOLS]
+        amplitude, noise_variance = _ring_levels(head, model.modulation, amplitude, noise_variance)
     if drift is None:
-        drift = _coarse_drift(signal, order)
+        drift = _coarse_drift(signal, model)
     model = dataclasses.replace(model, noise_variance=noise_variance, drift=drift)
-    head = signal[:_TRIAL_SYMBOLS].astype(complex) / amplitude
-    if sigma is None:
-        model = dataclasses.replace(model, sigma=_best_sigma(head, model, drift_sigma == 0))
-    if drift_sigma is None:
-        model = dataclasses.replace(model, drift_sigma=_drift_wander(head, model))
+    if free := [row for row, value in unknown.items() if value is None]:
+        factor, model = _likeliest(signal[:_TRIAL_SYMBOLS].astype(complex) / amplitude, model, free)
+        amplitude *= factor
     return amplitude, model
 
 
@@ -99,12 +112,29 @@ def _levels(
     return amplitude, min(max(noise / amplitude**2, 1e-6), 1e6)
 
 
-def _coarse_drift(signal: NDArray[Any], order: int) -> float:
+def _ring_levels(
+    signal: NDArray[Any], modulation: str, amplitude: float | None, noise_variance: float | None
+) -> tuple[float, float]:
+    """The same for several rings, where the moments cannot tell weak noise from chance."""
+    link = Link(modulation=modulation)
+    levels = estimate_levels(signal[None], layout(link, len(link.constellation()).bit_length() - 1))
+    if levels.amplitude[0] == 0:
+        raise InputError("most of the samples are zero")
+    if noise_variance is not None:
+        levels = levels.at_noise(np.array([noise_variance]))
+    size, noise = float(levels.amplitude[0]), float(levels.noise_variance[0])
+    amplitude = amplitude or size
+    return amplitude, noise_variance or min(max(noise * (size / amplitude) ** 2, 1e-6), 1e6)
+
+
+def _coarse_drift(signal: NDArray[Any], model: SignalModel) -> float:
     """The M-th power's spectral line, in as short a start of the signal as shows it clearly."""
-    length = 1024
+    length, order = 1024, useful_power(model.points)
     while True:
         head = signal[:length].astype(complex)
-        significance, line = _strongest_line(abs(head) * np.exp(1j * order * np.angle(head)))
+        sizes = abs(head) / (np.quantile(abs(head), 0.99) + 1e-300)
+        weights = sizes if model.is_psk else np.minimum(sizes, 1) ** 6  # the outermost points
+        significance, line = _strongest_line(weights * np.exp(1j * order * np.angle(head)))
         if significance > _SIGNIFICANT or length >= min(len(signal), 2**18):
             return line / order
         length *= 4
@@ -129,22 +159,49 @@ def _strongest_line(tone: NDArray[Any]) -> tuple[float, float]:
     return best
 
 
-def _best_sigma(signal: NDArray[Any], model: SignalModel, first_order: bool) -> float:
-    loop = Pll() if first_order else Dfl()
+def _likeliest(
+    head: NDArray[Any], model: SignalModel, free: Collection[int]
+) -> tuple[float, SignalModel]:
+    """A factor on the amplitude, and the model, that make `head` likeliest, by `free` rows alone.
 
-    def misfit(sigma: float) -> float:
-        predicted = loop.track(signal, dataclasses.replace(model, sigma=sigma)).predicted
-        errors = model.order * (np.angle(signal * model.points[0].conj()) - predicted)
-        return -float(np.mean((abs(signal) * np.cos(errors))[len(signal) // 8 :]))
+    Each is scanned in turn, first widely and then closely.
+    """
+    points, second_order = model.points, DRIFT_STEP in free or model.drift_sigma > 0
+    models = buffer(DRIFT_DOUBT + 1)
+    models[SCALE], models[NOISE], models[DRIFT] = 1, max(model.noise_variance, 1e-6), model.drift
+    models[STEP] = _USUAL_SIGMA**2 if STEP in free else model.sigma**2
+    models[DRIFT_STEP] = 0 if DRIFT_STEP in free else model.drift_sigma**2
+    models[DRIFT_DOUBT] = second_order * _DRIFT_DOUBT**2
+    sector = math.tau / model.order
 
-    return float(min(_TRIAL_SIGMAS, key=misfit))
+    def scan(row: int, values: NDArray[Any], symbols: int | None = None) -> NDArray[np.float64]:
+        models[row] = values
+        scores = log_likelihoods(head[:symbols], points, models, (sector / LANES) ** 2)
+        models[row] = values[scores.argmax()]
+        return scores
 
+    def refine(row: int, ratio: float) -> None:
+        values = models[row, 0] * ratio ** np.linspace(-1, 1, LANES)
+        scores = scan(row, values)
+        if 0 < (best := int(scores.argmax())) < LANES - 1:
+            left, top, right = scores[best - 1 : best + 2]
+            shift = (right - left) / (2 * (2 * top - left - right) + 1e-30)
+            models[row] = values[best] * ratio ** (2 * shift / (LANES - 1))
 
-def _drift_wander(signal: NDArray[Any], model: SignalModel) -> float:
-    """From the change of the mean drift between long blocks, past what σ accounts for."""
-    block = 2048
-    changes = np.diff(Dfl().track(signal, model).phase[::block], 2) / block
-    if len(changes) < 2:
-        return 0.0
-    excess = np.mean(changes**2) - 2 * model.sigma**2 / block
-    return math.sqrt(max(excess, 0) * 1.5 / block)
+    for _ in range(2):
+        scan(PHASE, sector * np.arange(LANES) / LANES, _OPENING)
+        if STEP in free:
+            scan(STEP, np.geomspace(_LEAST_SIGMA, _LARGEST_SIGMA, LANES) ** 2)
+        if DRIFT_STEP in free:
+            scores = scan(DRIFT_STEP, np.append(0, np.geomspace(1e-7, 1e-2, LANES - 1)) ** 2)
+            models[DRIFT_STEP] *= scores.max() > scores[0] + _CONVINCING
+    for row, ratio in {SCALE: 1.05, NOISE: 4.0, DRIFT_STEP: 5.0, STEP: 4.0}.items():
+        if row in free and models[row, 0] > 0:
+            refine(row, ratio)
+    found = {
+        "noise_variance": (NOISE, float(models[NOISE, 0])),
+        "sigma": (STEP, math.sqrt(models[STEP, 0])),
+        "drift_sigma": (DRIFT_STEP, math.sqrt(models[DRIFT_STEP, 0])),
+    }
+    changes: dict[str, Any] = {key: value for key, (row, value) in found.items() if row in free}
+    return 1 / float(models[SCALE, 0]), dataclasses.replace(model, **changes)

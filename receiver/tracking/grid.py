@@ -34,6 +34,7 @@ class Grid(Tracker):
     """
 
     name: ClassVar[str] = "grid"
+    psk_only: ClassVar[bool] = False
 
     levels: Annotated[int, Field(ge=4, le=4096)] | None = None
 
@@ -45,15 +46,18 @@ class Grid(Tracker):
             )
 
     def _start(self, model: SignalModel, seeds: Seeds) -> Advance:
-        self.check(model)
         order, levels = model.order, self.levels or _fine_levels(model)
-        points = np.exp(1j * math.tau * np.arange(order) / order)
+        points = model.upright
         taps = transition_taps(model.sigma, levels, "matched")
         grid = make_grid(points, model.noise_variance, levels, taps)
         known, stretch = model.start_phase is not None, _HISTORY // levels
-        belief, priors, history = buffer(levels), buffer(stretch, order), buffer(stretch, levels)
+        belief, priors, history = (
+            buffer(levels),
+            buffer(stretch, len(points)),
+            buffer(stretch, levels),
+        )
         belief[: 1 if known else levels] = 1 if known else 1 / levels
-        priors[:] = 1 / order
+        priors[:] = 1 / len(points)
         angles = math.tau * np.arange(levels)[:, None] / levels * np.array([1, order])
         phasors, predicted = np.exp(1j * angles).astype(np.complex64), np.zeros(len(seeds))
 

@@ -48,6 +48,7 @@ class Dfl(Tracker):
     """
 
     name: ClassVar[str] = "dfl"
+    psk_only: ClassVar[bool] = False
 
     gain: Gain | None = None
     drift_gain: DriftGain | None = None
@@ -86,6 +87,7 @@ class LoopBank(Tracker):
     """
 
     name: ClassVar[str] = "loop-bank"
+    psk_only: ClassVar[bool] = False
 
     loops: Annotated[int, Field(ge=1, le=4096)] = 10
     max_offset: DriftRange | None = None
@@ -102,7 +104,7 @@ class LoopBank(Tracker):
 
 @settings
 class Pll(Tracker):
-    """The steady state of `Ekf`: the loop of Leitão and Moura, decision-directed for PSK.
+    """The steady state of `Ekf`: the loop of Leitão and Moura, decision-directed on symbols.
 
     It is of first order, unless the model has a `drift_sigma`.
 
@@ -111,6 +113,7 @@ class Pll(Tracker):
     """
 
     name: ClassVar[str] = "pll"
+    psk_only: ClassVar[bool] = False
 
     gain: Gain | None = None
 
@@ -118,11 +121,14 @@ class Pll(Tracker):
         noise = model.noise_variance / 2
         gain = self.gain or max(kalman_gain(_wander(model, noise), noise), LEAST_GAIN)
         drift_gain = _following_gain(model, gain, noise)
-        return _run(_Design(_ring(model.order), False, gain, drift_gain), len(seeds))
+        return _run(
+            _Design(_table(model), math.tau / model.order, False, gain, drift_gain), len(seeds)
+        )
 
 
 class _Design(NamedTuple):
     points: Floats
+    sector: float
     costas: bool
     gain: float
     drift_gain: float
@@ -147,7 +153,7 @@ def _design(
         critical = (gain * scale) ** 2 / 4 / scale
         following = _following_gain(model, gain * scale, noise) / scale
         drift_gain = max(min(_PAPER_DRIFT_GAIN, critical), following)
-    return _Design(_ring(model.order), loop == "costas", gain, drift_gain)
+    return _Design(_table(model), math.tau / model.order, loop == "costas", gain, drift_gain)
 
 
 def _wander(model: SignalModel, noise: float) -> float:
@@ -160,9 +166,10 @@ def _following_gain(model: SignalModel, gain: float, noise: float) -> float:
     return min(model.drift_sigma * math.sqrt(max(1 - gain, 0) / noise), 1.0)
 
 
-def _ring(order: int) -> Floats:
-    angles = math.tau * np.arange(order) / order
-    return np.stack([np.cos(angles), np.sin(angles)], axis=1).astype(np.float32)
+def _table(model: SignalModel) -> Floats:
+    points = model.upright
+    bias = np.round(1 - abs(points) ** 2, 12) / 2
+    return np.stack([points.real, points.imag, bias], axis=1).astype(np.float32)
 
 
 def _run(design: _Design, frames: int, spread: float = 0.0) -> Advance:
@@ -176,7 +183,6 @@ def _run(design: _Design, frames: int, spread: float = 0.0) -> Advance:
 @kernel
 def _advance(design: _Design, state: Floats, reported: Doubles, piece: Piece) -> None:
     """A frame's loops lie along the lanes. Between symbols, `_PHASE` holds the prediction."""
-    sector = math.tau / len(design.points)
     for f in range(len(state)):
         loops = vectors(state)[f]
         for k in range(piece.samples.shape[1]):
@@ -201,7 +207,7 @@ def _advance(design: _Design, state: Floats, reported: Doubles, piece: Piece) ->
                         piece.predicted[f, k] = lane(predicted, i)
                         piece.phase[f, k], piece.drift[f, k] = lane(phase, i), lane(drift, i)
             if design.loops > 1:
-                _keep_branch(piece, f, k, reported, sector)
+                _keep_branch(piece, f, k, reported, design.sector)
 
 
 @step

@@ -1,6 +1,6 @@
 """Measures of a tracker against the truth. Arrays are (symbols,) or (frames, symbols).
 
-`order` is M: errors count up to a multiple of 2π/M, which the samples cannot show.
+`order` is the model's, M: errors count up to a multiple of 2π/M, which the samples cannot show.
 """
 
 import math
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ...core.errors import InputError
 from .base import Doubles, Track
-from .theory import wrong_bits
+from .decisions import labels, wrong_bits
 
 __all__ = [
     "BitErrorRates",
@@ -31,7 +31,8 @@ class BitErrorRates(NamedTuple):
     Attributes:
         raw: as decided. A slip spoils all that follows it.
         slip_corrected: after a genie has turned each decision to the branch of the true phase.
-        differential: with the bits in the step from one symbol to the next.
+        differential: with the bits in the step from one symbol to the next. For QAM and APSK
+            that is the step between quadrants, which carries two of the bits.
     """
 
     raw: Doubles
@@ -114,16 +115,14 @@ def bit_error_rates(
     true = _settled(np.asarray(sent), settle).astype(int)
     branch = np.rint(_settled(_sectors(track.predicted, truth, order), settle)).astype(int)
     told = branch[..., :1] if track.model.start_phase is None else 0
-    table = wrong_bits(order) / math.log2(order)
+    table, bits = labels(track.model), math.log2(len(track.model.points))
 
-    def rate(a: NDArray[Any], b: NDArray[Any]) -> Doubles:
-        return np.asarray(table[a & (order - 1), b & (order - 1)].mean(axis=-1))
+    def rate(turns: NDArray[Any] | int) -> Doubles:
+        return np.asarray(table.wrong[table.turned[turns % order, decided], true].mean(-1) / bits)
 
-    return BitErrorRates(
-        rate(decided + told, true),
-        rate(decided + branch, true),
-        rate(np.diff(decided), np.diff(true)),
-    )
+    steps = np.diff(table.sector[decided]) % order, np.diff(table.sector[true]) % order
+    wrong = wrong_bits(order)[steps] + table.wrong_in_sector[decided, true][..., 1:]
+    return BitErrorRates(rate(told), rate(branch), np.asarray(wrong.mean(axis=-1) / bits))
 
 
 def _sectors(estimate: ArrayLike, truth: ArrayLike, order: int) -> Doubles:

@@ -7,10 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from ...core.errors import InputError
+from ...channels import constellations
+from ...core.errors import choose, spelling
 from ...core.settings import settings
+from ..filters.geometry import tolerance
 
 ORDERS = {"none": 1, "bpsk": 2, "qpsk": 4, "8psk": 8, "16psk": 16, "32psk": 32}
+QUADRANTAL = ("16qam", "64qam", "256qam", "16apsk", "32apsk")  # a quarter turn leaves them in place
 
 Angle = Annotated[float, Field(ge=-math.pi, le=math.pi)]
 Deviation = Annotated[float, Field(ge=0, le=math.pi)]
@@ -20,11 +23,12 @@ NoiseVariance = Annotated[float, Field(ge=1e-12, le=1e6)]
 
 @settings
 class SignalModel:
-    """y_k = a_k·exp(jθ_k) + n_k, with θ_k = θ_(k−1) + ε + w_k and |a_k| = 1.
+    """y_k = a_k·exp(jθ_k) + n_k, with θ_k = θ_(k−1) + ε + w_k and E|a_k|² = 1.
 
     Attributes:
         modulation: "none" for a bare carrier, or bpsk, qpsk, 8psk, 16psk or 32psk. QPSK lies on
-            the diagonals, as in `Link`; the others have a point at 1.
+            the diagonals, as in `Link`; the others have a point at 1. Or 16qam, 64qam, 256qam,
+            16apsk or 32apsk, as in `Link`.
         noise_variance: N0 = E|n|².
         sigma: the standard deviation of w_k, in radians.
         drift: the expected ε, in radians per symbol. Trackers that estimate ε start from it, and
@@ -44,32 +48,60 @@ class SignalModel:
     start_phase: Angle | None = None
 
     def __post_init__(self) -> None:
-        order_of(self.modulation)
-        object.__setattr__(self, "modulation", self.modulation.lower())
+        object.__setattr__(self, "modulation", modulation_named(self.modulation))
+
+    @property
+    def is_psk(self) -> bool:
+        """A bare carrier counts as PSK with one point."""
+        return self.modulation in ORDERS
 
     @property
     def order(self) -> int:
-        """M, the number of points. The samples show θ only up to a multiple of 2π/M."""
+        """The samples show θ only up to a multiple of 2π over this: M for M-PSK, or else 4."""
         return order_of(self.modulation)
 
     @property
     def points(self) -> NDArray[np.complex128]:
-        """The points (M,), anticlockwise."""
-        angles = first_angle(self.order) + math.tau * np.arange(self.order) / self.order
-        return np.asarray(np.exp(1j * angles))
+        """The points (M,): anticlockwise for PSK, and otherwise by their labels."""
+        if not self.is_psk:
+            return constellations.named(self.modulation)
+        return np.asarray(np.exp(1j * (self.tilt + math.tau * np.arange(self.order) / self.order)))
+
+    @property
+    def tilt(self) -> float:
+        """The angle that is turned out of the samples, so that PSK has a point at 1."""
+        return math.pi / 4 if self.modulation == "qpsk" else 0.0
+
+    @property
+    def upright(self) -> NDArray[np.complex128]:
+        """The points without their `tilt`, as a tracker's filter meets them."""
+        if not self.is_psk:
+            return self.points
+        return np.asarray(np.exp(1j * math.tau * np.arange(self.order) / self.order))
+
+
+def modulation_named(name: str) -> str:
+    """The spelling of the modulation that a user means."""
+    if spelling(name, ("2psk", "4psk", "4qam")):
+        return constellations.canonical(name)
+    return choose("modulation", name, [*ORDERS, *QUADRANTAL])
 
 
 def order_of(modulation: str) -> int:
-    if modulation.lower() not in ORDERS:
-        raise InputError(f"unknown modulation {modulation!r}; choose from {', '.join(ORDERS)}")
-    return ORDERS[modulation.lower()]
+    return ORDERS.get(modulation_named(modulation), 4)
 
 
-def first_angle(order: int) -> float:
-    """The angle of point 0."""
-    return math.pi / 4 if order == 4 else 0.0
+def size_of(modulation: str) -> int:
+    """The number of points."""
+    name = modulation_named(modulation)
+    return ORDERS.get(name) or len(constellations.named(name))
 
 
 def search_range(model: SignalModel, max_offset: float | None) -> float:
-    """A tracker's range of drifts. The default keeps clear of the aliases, 2π/M apart."""
-    return min(2 / model.order, 1.0) if max_offset is None else max_offset
+    """A tracker's range of drifts. The default keeps clear of the aliases, 2π/M apart.
+
+    QAM and APSK get the range of the PSK whose points lie as close.
+    """
+    if max_offset is not None:
+        return max_offset
+    return min(2 / model.order, 1.0) if model.is_psk else 2 * tolerance(model.points) / math.pi

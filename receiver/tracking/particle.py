@@ -11,6 +11,7 @@ from ...channels.seeds import Seeds
 from ...core.jit import kernel, step
 from ...core.lanes import Floats, block_count, buffer
 from ...core.random import derive
+from ...core.revisions import Revision
 from ...core.settings import Fraction, settings
 from ...core.vector import Vec, Vectors, fma, lane, maximum, splat, vectors
 from ...core.vmath import LOG2_E, exp2, log, total
@@ -34,6 +35,7 @@ from .model import DriftRange, SignalModel, search_range
 
 _AGE, _UNSAMPLED, _SIZE, _PREDICTED, _DOUBT, _SYMBOL = range(6)  # columns of the state
 _SHARPEST = 1e5  # float32 cannot resolve larger exponents
+_GAP = 3.0  # times σ/N: between neighbours, after a step
 _LONGEST_WAIT = 256  # resampling also restores the phasors' length
 _ACQUISITION = 256  # for this many symbols, one sample may not thin the cloud too much:
 _STEEPEST_FALL, _ENOUGH = 6.0, 100.0  # by this factor, unless it leaves this effective size
@@ -51,7 +53,7 @@ class Particle(Tracker):
     Attributes:
         particles: N.
         max_offset: the drift is within ± this of the model's, in radians per symbol. By default
-            2/M, or 1 for a bare carrier.
+            2/M for M-PSK, 1 for a bare carrier, and 0.15 or less for QAM and APSK.
         resampling: resample when the effective size falls below threshold·N ("effective-size"),
             or the entropy of the weights below threshold·log N ("entropy").
         threshold: see above.
@@ -64,6 +66,7 @@ class Particle(Tracker):
     """
 
     name: ClassVar[str] = "particle"
+    psk_only: ClassVar[bool] = False
 
     particles: Annotated[int, Field(ge=2, le=MAX_PARTICLES)] = 500
     max_offset: DriftRange | None = None
@@ -73,14 +76,27 @@ class Particle(Tracker):
     jitter: DriftRange | None = None
     reacquire: bool = True
 
+    def revision(self, model: SignalModel) -> Revision | None:
+        if self._sharpest(model) < _SHARPEST:
+            return Revision(1, "few particles now assume no less noise than they can resolve")
+        return None
+
+    def _sharpest(self, model: SignalModel) -> float:
+        """A likelihood narrower than the gaps between particles would pass for a loss of lock."""
+        gap = _GAP * model.sigma / self.particles
+        return min(LOG2_E / (gap**2 + 1e-30), _SHARPEST)
+
     def _start(self, model: SignalModel, seeds: Seeds) -> Advance:
         # Copies of a particle part only through this noise, so there must be some.
         sigma = max(model.sigma, 0.01 * math.sqrt(model.noise_variance))
         entropy = self.resampling == "entropy"
-        angles = math.tau * np.arange(model.order) / model.order
+        points = model.upright
         design = _Design(
-            points=np.exp(-1j * angles),
+            points=points.conj(),
+            radii=abs(points).round(12),
+            order=model.order,
             gain=2 * LOG2_E / model.noise_variance,
+            sharpest=self._sharpest(model),
             known_start=model.start_phase is not None,
             max_offset=search_range(model, self.max_offset),
             entropy=entropy,
@@ -104,7 +120,10 @@ class Particle(Tracker):
 
 class _Design(NamedTuple):
     points: NDArray[np.complex128]  # conjugated
+    radii: Doubles
+    order: int
     gain: float
+    sharpest: float
     known_start: bool
     max_offset: float
     entropy: bool
@@ -125,7 +144,7 @@ def _advance(
     words: Seeds,
     piece: Piece,
 ) -> None:
-    trial, order = vectors(trial_lanes), len(design.points)
+    trial, order = vectors(trial_lanes), design.order
     for f in range(len(clouds)):
         cloud, state = vectors(clouds)[f], states[f]
         for k in range(piece.samples.shape[1]):
@@ -182,17 +201,30 @@ def _update(
     A sample that no particle explains, or that leaves an effective size below `least`, is taken
     as noisier than it is. Otherwise a strong signal would leave one particle, of any drift.
     """
-    radius = abs(sample) + 1e-30
-    sharpness = min(design.gain * radius, _SHARPEST)
+    radius, nearest = abs(sample) + 1e-30, design.radii[0]
+    for size in design.radii:
+        nearest = size if abs(radius - size) < abs(radius - nearest) else nearest
+    sharpness = min(design.gain * radius, design.sharpest)
     while True:
-        mass, squares = _weigh(design, cloud, trial, sample * (sharpness / radius), sharpness)
+        mass, squares = _weigh(design, cloud, trial, sample, sharpness / radius, nearest)
         if sharpness < 1 or (mass > _LEAST_MASS and mass * mass >= least * squares):
             break
         sharpness /= 2
     for row in range(len(trial)):
         cloud[WEIGHT, row] = trial[row] * (1 / mass)
-    uniform_mass = len(design.points) * _scaled_bessel(sharpness / LOG2_E)
+    uniform_mass, ring, mean_fit = 0.0, -1.0, 0.0
+    for size in design.radii:
+        if size != ring:
+            nearness = 2.0 ** (_off_ring(radius, size, nearest) * sharpness / radius)
+            ring, mean_fit = size, nearness * _scaled_bessel(sharpness * size / LOG2_E)
+        uniform_mass += mean_fit
     return mass * mass / squares, math.log(uniform_mass / mass)
+
+
+@step
+def _off_ring(radius: float, size: float, nearest: float) -> float:
+    """−(radius − size)²/2, less the same for the `nearest` ring."""
+    return (size - nearest) * (radius - (size + nearest) / 2)
 
 
 @step
@@ -206,14 +238,16 @@ def _scaled_bessel(x: float) -> float:
 
 @step
 def _weigh(
-    design: _Design, cloud: Vectors, trial: Vectors, z: complex, peak: float
+    design: _Design, cloud: Vectors, trial: Vectors, sample: complex, gain: float, nearest: float
 ) -> tuple[float, float]:
-    """trial = w·Σ_a 2^(Re(z·a*·e^(−jθ)) − peak). Returns its sum, and the sum of its squares."""
+    """trial = w·Σ_a p(y | a, θ), with a peak of 1. Returns its sum, and that of its squares."""
+    radius = abs(sample)
     for row in range(len(trial)):
         trial[row] = splat(0.0)
     for m in range(len(design.points)):
-        y = z * design.points[m]
-        re, im, bias = splat(y.real), splat(y.imag), splat(-peak)
+        y, size = sample * gain * design.points[m], design.radii[m]
+        re, im = splat(y.real), splat(y.imag)
+        bias = splat(gain * (_off_ring(radius, size, nearest) - radius * size))
         for row in range(len(trial)):
             fit = exp2(fma(cloud[COS, row], re, fma(cloud[SIN, row], im, bias)))
             trial[row] = fma(cloud[WEIGHT, row], fit, trial[row])

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ...core.errors import InputError, unknown
+from ...core.errors import choose
 from .base import Tracker
 from .gaussian_sum import GaussianSum
 from .grid import Grid
@@ -11,6 +11,7 @@ from .kalman import Ekf
 from .kullback import Kullback
 from .loops import Costas, Dfl, LoopBank, Pll
 from .particle import Particle
+from .windowed import BlindSearch, ViterbiViterbi
 
 _CLASSES: list[type[Tracker]] = [
     Costas,
@@ -22,12 +23,12 @@ _CLASSES: list[type[Tracker]] = [
     Kullback,
     GaussianSum,
     Grid,
+    ViterbiViterbi,
+    BlindSearch,
 ]
 TRACKERS = {cls.name: cls for cls in _CLASSES}
 
 
 def tracker_named(name: object, values: Mapping[str, Any]) -> Tracker:
     """The tracker of this name, with these settings."""
-    if not isinstance(name, str) or name not in TRACKERS:
-        raise InputError(unknown("tracker", name, TRACKERS))
-    return TRACKERS[name](**values)
+    return TRACKERS[choose("tracker", name, TRACKERS)](**values)

@@ -3,16 +3,14 @@
 The loop formulas are those of Amblard, Brossier and Moisan for BPSK, carried over to other orders.
 """
 
-import functools
 import math
 from typing import Literal, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...channels.constellations import label_bits
-from ...core.errors import InputError, unknown
+from ...core.errors import InputError, choose
 from ..filters.loop import kalman_gain
+from .decisions import confusion, labels, wrong_bits
 from .model import SignalModel
 
 __all__ = [
@@ -33,6 +31,7 @@ def optimal_gain(model: SignalModel, loop: LoopName = "dfl") -> float:
     >>> round(optimal_gain(SignalModel(modulation="bpsk", noise_variance=0.25, sigma=0.1)), 4)
     0.2455
     """
+    loop = _loop_named(loop)
     slope, noise = detector(model, loop)
     q = model.sigma**2
     if loop == "costas":
@@ -47,6 +46,7 @@ def loop_mse(model: SignalModel, loop: LoopName = "dfl", gain: float | None = No
 
     It is infinite for a gain at which the loop is unstable.
     """
+    loop = _loop_named(loop)
     slope, noise = detector(model, loop)
     q, gain = model.sigma**2, optimal_gain(model, loop) if gain is None else gain
     contraction = gain * (2 * slope - gain * (slope**2 if loop == "costas" else 1))
@@ -82,7 +82,8 @@ def one_shot_bounds(snr: float, duration: float) -> tuple[float, float]:
 
 def symbol_error_rate(model: SignalModel) -> float:
     """The share of wrong uncoded symbols when the phase is known."""
-    return float(_decisions(model.order, model.noise_variance)[1:].sum())
+    chances = confusion(model)
+    return float(chances[~np.eye(len(chances), dtype=bool)].sum() / len(chances))
 
 
 def bit_error_rate(model: SignalModel, *, differential: bool = False) -> float:
@@ -96,57 +97,45 @@ def bit_error_rate(model: SignalModel, *, differential: bool = False) -> float:
     """
     if model.order == 1:
         return 0.0
-    chance, index = _decisions(model.order, model.noise_variance), np.arange(model.order)
-    if differential:
-        chance = chance[(index[:, None] + index) % model.order] @ chance
-    wrong = wrong_bits(model.order)[index[:, None], (index[:, None] + index) % model.order]
-    return float(wrong.mean(axis=0) @ chance / math.log2(model.order))
+    chances, table = confusion(model), labels(model)
+    size, order = len(chances), model.order
+    if not differential:
+        return float(np.sum(chances * table.wrong) / size / math.log2(size))
+    index = np.arange(order)
+    moves = (table.sector - table.sector[:, None]) % order
+    slip = np.bincount(moves.ravel(), chances.ravel(), order) / size
+    step = slip[(index[:, None] + index) % order] @ slip
+    wrong = wrong_bits(order)[index[:, None], (index[:, None] + index) % order].mean(axis=0) @ step
+    return float((wrong + np.sum(chances * table.wrong_in_sector) / size) / math.log2(size))
 
 
-def wrong_bits(order: int) -> NDArray[np.intp]:
-    """(M, M): the bits in which the Gray labels of two points of the ring differ."""
-    gray = np.arange(order) ^ (np.arange(order) >> 1)
-    return np.asarray(label_bits(order).sum(axis=1)[gray[:, None] ^ gray])
+def _loop_named(name: str) -> LoopName:
+    return "dfl" if choose("loop", name, ("dfl", "costas")) == "dfl" else "costas"
 
 
-def detector(model: SignalModel, loop: str) -> tuple[float, float]:
+def detector(model: SignalModel, loop: LoopName) -> tuple[float, float]:
     """The slope of a loop's error signal, and the variance of its noise."""
     order, n0 = model.order, model.noise_variance
     if loop == "costas":
+        if not model.is_psk:
+            raise InputError(f"costas follows only PSK, not {model.modulation}")
         terms = (math.comb(order, k) ** 2 * math.factorial(k) * n0**k for k in range(1, order + 1))
         return order, sum(terms) / 2  # (E|y^M|² − 1) / 2
-    if loop != "dfl":
-        raise InputError(unknown("loop", loop, ("dfl", "costas")))
     # The mean agreement of decision and symbol: erf(1/σn) for BPSK.
-    return float(_decisions(order, n0) @ np.cos(math.tau * np.arange(order) / order)), n0 / 2
-
-
-def _decisions(order: int, noise_variance: float) -> NDArray[np.float64]:
-    """The probability that the decision lies 0, 1, ... M − 1 places on from the sent point."""
-    if order == 1:
-        return np.ones(1)
-    # Craig's form of P(angle of the sample > ψ), at the edges between the sectors.
-    edges = math.pi * np.arange(1, order, 2)[:, None] / order
-    nodes, weights = _quadrature()
-    half = (math.pi - edges) / 2
-    exponent = np.sin(edges) ** 2 / (noise_variance * np.sin(half * (nodes + 1)) ** 2)
-    beyond = (half * np.exp(-exponent)) @ weights / math.tau
-    sides = -np.diff(beyond)
-    return np.concatenate([[1 - 2 * beyond[0]], sides, [2 * beyond[-1]], sides[::-1]])
-
-
-@functools.cache
-def _quadrature() -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    return np.polynomial.legendre.leggauss(200)
+    points = model.points
+    return float((points.conj() @ confusion(model) @ points).real / len(points)), n0 / 2
 
 
 def _information(model: SignalModel) -> float:
     """The Fisher information on θ in one sample whose symbol is unknown."""
-    n0 = model.noise_variance
-    nodes = np.linspace(-7, 7, 281)
+    n0, points = model.noise_variance, model.upright
+    nodes = np.linspace(-7, 7, 281 if model.is_psk else 57)
     weights = np.exp(-(nodes**2) / 2)
-    y = 1 + math.sqrt(n0 / 2) * (nodes[:, None] + 1j * nodes)
-    z = y[..., None] * np.exp(-1j * math.tau * np.arange(model.order) / model.order)
-    fit = np.exp(2 / n0 * (z.real - z.real.max(axis=-1, keepdims=True)))
-    score = 2 / n0 * (fit * z.imag).sum(axis=-1) / fit.sum(axis=-1)
-    return max(float(weights @ score**2 @ weights / weights.sum() ** 2), 1e-300)
+    sent, total = points[:1] if model.is_psk else points[labels(model).sector == 0], 0.0
+    for x in sent:
+        z = (x + math.sqrt(n0 / 2) * (nodes[:, None] + 1j * nodes))[..., None] * points.conj()
+        exponents = z.real - abs(points) ** 2 / 2
+        fit = np.exp(2 / n0 * (exponents - exponents.max(axis=-1, keepdims=True)))
+        score = 2 / n0 * (fit * z.imag).sum(axis=-1) / fit.sum(axis=-1)
+        total += float(weights @ score**2 @ weights / weights.sum() ** 2)
+    return max(total / len(sent), 1e-300)

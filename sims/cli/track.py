@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from ...receiver.tracking import Tracker
 
 _FILE = click.Path(path_type=Path)
-_FIRST_ORDER = ("grid", "gaussian-sum")  # they cannot follow a change of frequency
+_FIRST_ORDER = ("grid", "gaussian-sum", "viterbi-viterbi", "blind-search")  # they keep no frequency
 
 
 @click.command(short_help="Follow the carrier phase of a recorded signal.")
@@ -25,13 +25,15 @@ _FIRST_ORDER = ("grid", "gaussian-sum")  # they cannot follow a change of freque
     default="particle",
     show_default=True,
     metavar="NAME",
-    help="costas, dfl, loop-bank, pll, ekf, particle, kullback, gaussian-sum or grid.",
+    help="costas, dfl, loop-bank, pll, ekf, particle, kullback, gaussian-sum, grid,"
+    " viterbi-viterbi or blind-search.",
 )
 @click.option(
     "--modulation",
     required=True,
     metavar="M",
-    help="bpsk, qpsk, 8psk, 16psk, 32psk, or none for a bare carrier.",
+    help="bpsk, qpsk, 8psk, 16psk, 32psk, 16qam, 64qam, 256qam, 16apsk, 32apsk,"
+    " or none for a bare carrier.",
 )
 @click.option(
     "--sigma-deg", type=float, metavar="S", help="The phase step's deviation, in degrees."
@@ -40,7 +42,15 @@ _FIRST_ORDER = ("grid", "gaussian-sum")  # they cannot follow a change of freque
 @click.option("--amplitude", type=float, help="The signal's amplitude, in the file's units.")
 @click.option("--frequency-offset", type=float, help="At the start, in cycles per symbol.")
 @click.option("--set", "pairs", multiple=True, metavar="KEY=VALUE", help="A tracker's setting.")
-@click.option("--variable", help="Which array of a .mat file.")
+@click.option(
+    "--format",
+    help="The samples' format, if the name's ending does not give it: cf32, cs16, cs8, cu8, ...",
+)
+@click.option(
+    "--variable",
+    help="Which array of a .mat or .npz file (or two, as I,Q), columns of a CSV, or recording of a"
+    " SigMF archive.",
+)
 @click.option("--seed", type=click.IntRange(0, 2**62), default=0, help="For the particle tracker.")
 @click.option("-o", "--output", type=_FILE, metavar="PHASE.npy", help="Write the phase here.")
 @click.option("--figure", type=_FILE, help="Draw phase, frequency and constellation in this file.")
@@ -50,6 +60,7 @@ def track(
     name: str,
     modulation: str,
     pairs: tuple[str, ...],
+    format: str | None,
     variable: str | None,
     seed: int,
     output: Path | None,
@@ -57,23 +68,25 @@ def track(
     overwrite: bool,
     **given: float | None,
 ) -> None:
-    """Follow the carrier phase of SAMPLES: .npy, .cf32, .mat or SigMF, one sample per symbol.
+    """Follow the carrier phase of SAMPLES, a file of I and Q at one sample per symbol.
 
     PHASE.npy gets one unwrapped phase in radians for each sample. Amplitude, noise, sigma and
-    frequency are estimated unless you give them.
+    frequency are estimated unless you give them. A DC offset is taken out of a modulated signal.
     """
     import numpy as np
 
+    from ...receiver.carrier import is_bare_carrier, is_oversampled, remove_dc
     from ...receiver.tracking.estimation import estimate_model
-    from ...receiver.tracking.model import order_of
+    from ...receiver.tracking.model import SignalModel, modulation_named
     from ..figures.canvas import check_figure_path, save_figure
     from ..samples import check_new, read_samples
     from ..storage.atomic import replace
     from ..tracking.recording import draw_track, lock_report
 
-    order_of(modulation)
+    modulation = modulation_named(modulation)
     tracker, known = _tracker(name, pairs), _known(given)
-    if name in _FIRST_ORDER:
+    tracker.check(SignalModel(modulation=modulation, noise_variance=1, sigma=0))
+    if tracker.name in _FIRST_ORDER:
         known["drift_sigma"] = 0.0
     if output is not None:
         if output.suffix.lower() != ".npy":
@@ -84,12 +97,20 @@ def track(
     if figure is not None:
         check_figure_path(figure)
 
-    signal = read_samples(samples, variable=variable)
+    signal = read_samples(samples, variable=variable, format=format)
     with located(str(samples)):
         if signal.ndim != 1:
             raise InputError(f"this is a matrix of shape {signal.shape}; save one signal as a row")
         if signal.real.any() and not signal.imag.any():
             raise InputError("the samples are real-valued, for every Q is zero; give I + jQ")
+        offset = 0j
+        if modulation != "none":
+            if is_bare_carrier(signal):
+                raise InputError(
+                    f"this is a bare carrier or a DC offset, with no {modulation} symbols on it;"
+                    " to follow its phase, give --modulation none"
+                )
+            signal, offset = remove_dc(signal)
         amplitude, model = estimate_model(signal, modulation, **known)
         signal = (signal / amplitude).astype(np.complex64, copy=False)
         result = tracker.track(signal, model, seed=seed)
@@ -99,7 +120,7 @@ def track(
         np.save(stream, result.phase)
         replace(output, stream.getvalue())
     if figure is not None:
-        save_figure(draw_track(signal, result, f"{samples.name}, {name}"), figure)
+        save_figure(draw_track(signal, result, f"{samples.name}, {tracker.name}"), figure)
     snr = -10 * math.log10(model.noise_variance)
     lines = {
         "amplitude": f"{amplitude:.4g}",
@@ -110,7 +131,11 @@ def track(
     click.echo(f"{'samples':18}{len(signal)}")
     for key, text in lines.items():
         click.echo(f"{key:18}{text} ({'estimated' if given[key] is None else 'given'})")
-    click.echo(f"{'lock':18}{lock_report(signal, result)}")
+    if offset:
+        click.echo(f"{'dc_offset':18}{offset:.3g} (removed)")
+    click.echo(f"{'lock':18}{lock_report(signal, result, tracker.look_ahead(model))}")
+    if modulation != "none" and is_oversampled(signal):
+        click.echo(f"{'note':18}most samples repeat the one before: more than one for each symbol?")
     click.echo(f"{'phase':18}{output or 'not saved; add -o PHASE.npy'}")
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...receiver.tracking import Track
+from ...receiver.tracking.lock import lock_windows
 from ..figures.canvas import literal, new_figure
 
 if TYPE_CHECKING:
@@ -15,26 +16,8 @@ if TYPE_CHECKING:
 _DRAWN = 4000
 
 
-def lock_windows(samples: NDArray[Any], track: Track) -> tuple[int, NDArray[np.bool_]]:
-    """A window's length, and for each window whether the loop is locked there.
-
-    The detector is the mean of cos(M·(angle of the sample − predicted phase)). Out of lock it
-    is zero; a window is locked above three standard deviations of that case.
-    """
-    model = track.model
-    spread = model.order**2 * (model.noise_variance / 2 + model.sigma**2)
-    window = min(64 * math.ceil(min(math.exp(min(spread, 9)), 64)), len(samples))
-    means = []
-    for first in range(0, len(samples) - window + 1, 256 * window):
-        part = slice(first, first + 256 * window)
-        errors = np.angle(samples[part] * model.points[0].conj()) - track.predicted[part]
-        whole = errors[: len(errors) // window * window].reshape(-1, window)
-        means.append(np.cos(model.order * whole).mean(axis=1))
-    return window, np.concatenate(means) > min(3 / math.sqrt(2 * window), 0.5)
-
-
-def lock_report(samples: NDArray[Any], track: Track) -> str:
-    window, locked = lock_windows(samples, track)
+def lock_report(samples: NDArray[Any], track: Track, look_ahead: int) -> str:
+    window, locked = lock_windows(samples, track, look_ahead)
     if locked.mean() < 0.05:
         return "never; check the modulation, and that there is one sample per symbol"
     first = int(locked.argmax())

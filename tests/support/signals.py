@@ -17,7 +17,7 @@ def signal(
     )
     steps = drift + sigma * rng.standard_normal((frames, symbols))
     steps[:, 0] = rng.uniform(-np.pi, np.pi, frames) if start is None else start
-    phase, sent = np.cumsum(steps, axis=1), rng.integers(model.order, size=(frames, symbols))
+    phase, sent = np.cumsum(steps, axis=1), rng.integers(len(model.points), size=(frames, symbols))
     noise = rng.standard_normal((frames, symbols, 2), dtype=np.float32).view(np.complex64)[..., 0]
     samples = model.points[sent] * np.exp(1j * phase) + np.sqrt(noise_variance / 2) * noise
     return model, samples.astype(np.complex64), phase, sent

@@ -33,7 +33,25 @@ def test_the_model_is_estimated(modulation, noise, sigma, drift, gain):
     assert amplitude / gain == pytest.approx(1, rel=0.04)
     assert model.noise_variance == pytest.approx(noise, rel=0.12)
     assert model.drift == pytest.approx(drift, abs=sigma / 8)
-    assert 1 / 1.5 < model.sigma / sigma < 1.5  # the trial values are √2 apart
+    assert model.sigma == pytest.approx(sigma, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    "modulation, noise, sigma_deg",
+    [
+        ("qpsk", 0.01, 6),
+        ("qpsk", 0.1, 6),
+        ("qpsk", 0.01, 15),
+        ("8psk", 0.02, 3),
+        ("16qam", 0.02, 2),
+    ],
+)
+def test_sigma_is_good_to_a_tenth_even_where_trackers_slip(modulation, noise, sigma_deg):
+    _, rows, *_ = signal(modulation, noise, np.radians(sigma_deg), 0.05, frames=2, symbols=6000)
+    for row in rows:
+        amplitude, model = estimate_model(7 * row, modulation)
+        found = amplitude / 7, model.noise_variance / noise, np.degrees(model.sigma) / sigma_deg
+        assert found == pytest.approx((1, 1, 1), rel=0.1)
 
 
 def test_spikes_and_fading_are_not_taken_for_noise():
@@ -148,6 +166,34 @@ def test_track_needs_no_hints(tmp_path, name):
     error = (np.load(output) - PHASE)[200:]
     assert np.ptp(error) < 0.7
     assert metrics.steady_mse(error, 0 * error, 4) < 0.006
+
+
+def test_track_removes_dc_and_reads_a_named_format(tmp_path):
+    source, output = tmp_path / "a.dat", tmp_path / "phase.npy"
+    (3000 * (SAMPLES + 0.8 - 0.5j)).view(np.float32).astype("<i2").tofile(source)
+    result = track(source, "--modulation", "QPSK", "--format", "cs16", "-o", output)
+    assert "(removed)" in result.output
+    assert metrics.steady_mse(np.load(output), PHASE, 4, settle=200) < 0.006
+
+
+@pytest.mark.parametrize("drift", [0, 0.2])
+def test_a_bare_carrier_is_named_unless_it_is_asked_for(tmp_path, drift):
+    _, (samples,), (phase,), _ = signal("none", 0.02, 0.002, drift)
+    write_samples(tmp_path / "a.npy", samples)
+    result = track(tmp_path / "a.npy", "--modulation", "qpsk")
+    assert (result.exit_code, "bare carrier" in result.output) == (2, True)
+    track(tmp_path / "a.npy", "--modulation", "none", "-o", tmp_path / "phase.npy")
+    assert metrics.steady_mse(np.load(tmp_path / "phase.npy"), phase, settle=200) < 1e-3
+
+
+def test_track_takes_qam(tmp_path):
+    _, (samples,), (phase,), _ = signal("16qam", 0.01, 0.01, 0.1, symbols=3000)
+    write_samples(tmp_path / "a.npy", 20 * samples)
+    common = tmp_path / "a.npy", "--modulation", "16qam", "--tracker"
+    result = track(*common, "Blind_Search", "-o", tmp_path / "phase.npy")
+    assert "held to the end" in result.output
+    assert metrics.steady_mse(np.load(tmp_path / "phase.npy"), phase, 4) < 1e-3
+    assert "only PSK" in track(*common, "costas").output
 
 
 def test_track_options(tmp_path):

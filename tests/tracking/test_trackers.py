@@ -21,6 +21,7 @@ from turbophase.receiver.tracking import (
 from turbophase.receiver.tracking.registry import TRACKERS
 
 every_tracker = pytest.mark.parametrize("tracker", [c() for c in TRACKERS.values()], ids=TRACKERS)
+CAUSAL = {name: c() for name, c in TRACKERS.items() if c.look_ahead is base.Tracker.look_ahead}
 BPSK = SignalModel(modulation="bpsk", noise_variance=0.1, sigma=0.05)
 
 
@@ -67,7 +68,7 @@ def test_grid_is_exact_and_particles_converge_to_it(modulation, noise):
     assert many < min(few / 4, 0.01)
 
 
-@every_tracker
+@pytest.mark.parametrize("tracker", CAUSAL.values(), ids=CAUSAL)
 def test_defaults_come_within_30_percent_of_the_bound(tracker):
     model, samples, phase, _ = signal("bpsk", 0.25, 0.1, 0.5, frames=16, symbols=4000)
     mse = metrics.steady_mse(tracker.track(samples, model).phase, phase, 2, settle=500)
@@ -103,7 +104,7 @@ def test_a_frame_depends_on_neither_the_batch_nor_the_pieces(tracker, monkeypatc
         np.testing.assert_allclose(getattr(alone, name), getattr(batch, name)[17], atol=1e-5)
 
 
-@every_tracker
+@pytest.mark.parametrize("tracker", CAUSAL.values(), ids=CAUSAL)
 def test_estimates_are_causal(tracker):
     model, samples, *_ = signal("bpsk", 0.3, 0.1, symbols=60)
     changed = samples * np.exp(0.5j * (np.arange(60) >= 40))
@@ -163,6 +164,6 @@ def test_bad_samples_are_named(samples, message):
 
 def test_bad_settings_are_named():
     with pytest.raises(InputError, match="choose from none, bpsk"):
-        SignalModel(modulation="16qam", noise_variance=0.1, sigma=0.1)
+        SignalModel(modulation="gmsk", noise_variance=0.1, sigma=0.1)
     with pytest.raises(InputError, match="multiple of 2"):
         Grid(levels=33).track([1j], BPSK)
