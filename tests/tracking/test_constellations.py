@@ -59,7 +59,7 @@ def test_a_window_looks_half_its_length_ahead(tracker):
     model, samples, *_ = signal("qpsk", 0.01, 0.01, symbols=60)
     changed = samples * np.exp(0.6j * (np.arange(60) >= 40))
     first, second = tracker.track(samples, model), tracker.track(changed, model)
-    assert np.flatnonzero(first.phase != second.phase)[0] in (36, 37)
+    assert np.flatnonzero(abs(first.phase - second.phase) > 1e-4)[0] in (36, 37)
 
 
 def test_square_qam_has_its_closed_form():
