@@ -30,7 +30,6 @@ Transition: TypeAlias = Literal["auto", "sampled", "matched"]
 Observation: TypeAlias = tuple[Vec, Vec, Vec]  # see `observe`
 
 _SMALLEST_TAP = 1e-6  # relative to the centre
-_COLLAPSE = 0.3  # below this σΔ / step, the sampled Gaussian has under a tenth of its variance
 _RING_LIMIT = 115.0
 _BELIEF_FLOOR = 1e-15
 _NOTHING, _NO_ROWS = buffer(0), buffer(0, 0)
@@ -39,11 +38,11 @@ _NOTHING, _NO_ROWS = buffer(0), buffer(0, 0)
 def transition_taps(sigma: float, levels: int, kind: Transition = "auto") -> NDArray[np.float64]:
     """The probabilities of moving 0, ±1, ±2, ... levels in one symbol, as far as they matter.
 
-    "sampled" is the wrapped Gaussian's density at the grid's steps. That stops moving when σΔ is
-    far below a step, so "matched" widens it until its variance on the grid is σΔ².
+    "sampled" is the wrapped Gaussian's density at the grid's steps. That loses variance once σΔ is
+    below a step, so the others widen it until its variance on the grid is σΔ².
     """
     width = sigma * levels / (2 * math.pi)
-    if width < 1 and (kind == "matched" or (kind == "auto" and width < _COLLAPSE)):
+    if width < 1 and kind != "sampled":
         width = _matched_width(width)
     if width < 0.05:
         return np.ones(1)

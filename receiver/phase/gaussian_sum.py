@@ -12,6 +12,7 @@ from ..filters.kullback import variance_table
 from ..filters.von_mises import combine, make_model
 from ..operations import Operations
 from .base import Block, Context, Sweep, VectorModule, require_memory
+from .reach import slips_for_good
 
 
 @settings
@@ -61,6 +62,20 @@ class GaussianSum(VectorModule):
 
     def check(self, context: Context) -> None:
         require_memory("modes", 3 * self._ways() * self.modes, context)
+
+    def warnings(self, context: Context) -> list[str]:
+        texts = slips_for_good(self.name, context, self.modes if self.reduction == "merge" else 1)
+        pilots = context.pilots
+        if (
+            self.directions == "forward"
+            and pilots is not None
+            and pilots.argmax() > len(pilots) / 50
+        ):
+            texts.append(
+                f"`{self.name}` runs forward only, so it cannot use the {pilots.argmax()} symbols"
+                ' before the first pilot; open the frame with a pilot, or set directions = "both"'
+            )
+        return texts
 
     def _prepare(self, context: Context, symbols: int) -> Sweep:
         points, ways, merge = context.points, self._ways(), self.reduction == "merge"

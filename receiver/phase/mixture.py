@@ -9,6 +9,7 @@ from ...core.settings import settings
 from ..filters.von_mises import combine, make_model, sweep
 from ..operations import Operations
 from .base import Block, Context, Sweep, VectorModule, require_memory
+from .reach import slips_for_good
 from .tikhonov import unimodal_sweep
 
 
@@ -54,6 +55,9 @@ class Mixture(VectorModule):
 
     def check(self, context: Context) -> None:
         require_memory("components", 6 * self.components, context)
+
+    def warnings(self, context: Context) -> list[str]:
+        return slips_for_good(self.name, context, self.components)
 
     def _prepare(self, context: Context, symbols: int) -> Sweep:
         count, size = self.components, len(context.points)

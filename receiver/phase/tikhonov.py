@@ -10,6 +10,7 @@ from ..filters.unimodal import smoother
 from ..filters.von_mises import LEVEL, combine, make_model
 from ..operations import Operations
 from .base import Block, Context, Sweep, VectorModule
+from .reach import beyond_reach
 
 
 @settings
@@ -40,6 +41,9 @@ class Tikhonov(VectorModule):
             transcendental=2 + 3 * size,
             memory=2,
         )
+
+    def warnings(self, context: Context) -> list[str]:
+        return beyond_reach(self.name, context, 30, "loses frames at any Eb/N0")
 
     def _prepare(self, context: Context, symbols: int) -> Sweep:
         return unimodal_sweep(context, symbols, matching=False)

@@ -10,12 +10,15 @@ from pydantic import Field
 
 from ...channels.constellations import Points
 from ...core.lanes import Floats, buffer
+from ...core.revisions import Revision
 from ...core.settings import settings
 from ..filters.grid import Grid, Transition, make_grid, sweep, transition_taps
 from ..operations import Operations
 from .base import Block, Context, Sweep, VectorModule, require_memory
 
 _FINEST_FOR_SIGMA = 128  # past this, the matched kernel does as well as more levels
+
+_ONCE_SAMPLED = 0.3  # σΔ in steps, from which the first release's "auto" was "sampled"
 
 
 @settings
@@ -26,9 +29,9 @@ class Trellis(VectorModule):
 
     Attributes:
         levels: L. By default, fine enough for the constellation and σΔ.
-        kernel: the phase step on the grid. "sampled" is the Gaussian's density at the grid's
-            steps, which stops moving once σΔ is far below a step. "matched" has the variance σΔ²
-            on any grid. "auto" is sampled down to σΔ = 0.3 steps and matched below.
+        kernel: the phase step on the grid. "matched", which is also "auto", has the variance σΔ²
+            on any grid. "sampled" is the Gaussian's density at the grid's steps, as in the paper.
+            It has 86% of the variance where σΔ is half a step, and 9% at 0.3 steps.
 
     >>> context = Context(points=[1, -1], noise_variance=0.5, sigma=0.05)
     >>> pilot_then_data = [[[1, 0], [0.5, 0.5]]]
@@ -43,17 +46,20 @@ class Trellis(VectorModule):
 
     def operations(self, context: Context) -> Operations:
         grid = self._grid(context)
-        levels, size = len(grid.turns), len(context.points)
-        band = min(2 * len(grid.taps) - 1, levels)
-        fits = levels if levels % size == 0 and grid.sensor.ring else levels * size
-        each_way = levels * (2 * size + 2 + 2 * band) + 3 * fits
+        levels, each_way = len(grid.turns), sweep_operations(grid)
         return Operations(
             branch_metrics=levels**2,
-            computed_branches=2 * levels * band,
-            arithmetic=2 * each_way + levels * (2 * size + 1),
-            transcendental=2 * fits,
+            computed_branches=2 * each_way.computed_branches,
+            arithmetic=2 * each_way.arithmetic + levels * (2 * len(context.points) + 1),
+            transcendental=2 * each_way.transcendental,
             memory=levels,
         )
+
+    def revision(self, context: Context) -> Revision | None:
+        width = context.sigma * self._levels(context) / math.tau
+        if self.kernel == "auto" and _ONCE_SAMPLED <= width < 1:
+            return Revision(1, "the trellis's default kernel keeps the phase's variance")
+        return None
 
     def _levels(self, context: Context) -> int:
         return self.levels or fine_levels(context.points, context.sigma)
@@ -76,6 +82,18 @@ class Trellis(VectorModule):
                 block.phase[:] = circular_mean(history)
 
         return run
+
+
+def sweep_operations(grid: Grid) -> Operations:
+    """The work per symbol of one direction."""
+    levels, size = len(grid.turns), len(grid.sensor.points)
+    band = min(2 * len(grid.taps) - 1, levels)
+    fits = levels if grid.sensor.ring else levels * size
+    return Operations(
+        computed_branches=levels * band,
+        arithmetic=levels * (2 * size + 2 + 2 * band) + 3 * fits,
+        transcendental=fits,
+    )
 
 
 def smooth(grid: Grid, block: Block, history: Floats, *, posterior: bool) -> None:

@@ -4,9 +4,12 @@ import numpy as np
 import pytest
 from support.plain import grid_messages, normalised, scene, sensor, transition
 
-from turbophase.channels import Link
+from turbophase.channels import Link, Wiener
+from turbophase.codes import load_code
+from turbophase.receiver import Receiver
 from turbophase.receiver.filters.grid import transition_taps
 from turbophase.receiver.phase import Context, Trellis
+from turbophase.sims.chain import Chain
 
 pytestmark = pytest.mark.kernels
 
@@ -28,7 +31,7 @@ def test_it_equals_the_sum_over_every_path_and_every_word(name, levels):
         likelihood = chance @ fits[each, word, paths].prod(axis=1)
         for k in each:
             expected[k, word[k]] += likelihood * np.delete(priors[0, each, word], k).prod()
-    result = Trellis(levels=levels).likelihoods(samples, priors, context)
+    result = Trellis(levels=levels, kernel="sampled").likelihoods(samples, priors, context)
     np.testing.assert_allclose(result[0], normalised(expected), atol=1e-5)
 
 
@@ -50,7 +53,7 @@ def test_the_kernels_equal_numpy(name, noise_variance, sigma_deg, levels):
     context = context_of(name, noise_variance, sigma_deg)
     samples, priors, _, _ = scene(context, 19, 60)
     fits, down, forward, backward = grid_messages(samples, priors, context, levels)
-    module = Trellis(levels=levels)
+    module = Trellis(levels=levels, kernel="sampled")
     expected = normalised(np.einsum("fkxl,fkl->fkx", fits, forward * backward))
     np.testing.assert_allclose(module.likelihoods(samples, priors, context), expected, atol=1e-3)
     mean = normalised(forward * backward * down) @ np.exp(2j * np.pi * np.arange(levels) / levels)
@@ -58,9 +61,8 @@ def test_the_kernels_equal_numpy(name, noise_variance, sigma_deg, levels):
     assert abs(abs(mean) * np.exp(1j * estimate) - mean).max() < 1e-3
 
 
-@pytest.mark.parametrize(
-    ("kind", "sigma_deg"), [("auto", 0), ("auto", 0.01), ("auto", 1), ("matched", 5), ("auto", 20)]
-)
+@pytest.mark.parametrize("kind", ["auto", "matched"])
+@pytest.mark.parametrize("sigma_deg", [0, 0.01, 1, 3.3, 3.4, 4, 6, 11, 20])
 def test_the_phase_keeps_its_variance_on_a_coarse_grid(kind, sigma_deg):
     taps = transition_taps(np.deg2rad(sigma_deg), 32, kind)
     assert 2 * taps.sum() - taps[0] == pytest.approx(1)
@@ -84,5 +86,33 @@ def test_the_default_grid_is_as_good_as_a_far_finer_one(name, noise_variance, si
 
 
 def test_both_branch_counts_are_reported():
-    cost = Trellis(levels=32).operations(context_of("qpsk", 0.6, 6))
+    cost = Trellis(levels=32, kernel="sampled").operations(context_of("qpsk", 0.6, 6))
     assert (cost.branch_metrics, cost.computed_branches) == (32**2, 2 * 32 * 5)
+
+
+def test_a_sweep_of_sigma_has_no_step_where_the_sampled_kernel_collapses():
+    code, link = load_code("regular-3-6-4000"), Link(modulation="qpsk", pilot_period=20)
+
+    def lost(sigma_deg, **keys):
+        receiver = Receiver(phase=Trellis(levels=32, **keys))
+        chain = Chain(code, link, Wiener(sigma_deg=sigma_deg), receiver, 1)
+        return np.count_nonzero(chain.simulate(1.9, 0, 320).bit_errors[:, -1])
+
+    below, above, sampled = lost(3.3), lost(3.4), lost(3.4, kernel="sampled")
+    assert abs(above - below) <= np.sqrt(2 * below)  # the frames are the same
+    assert sampled > above + 3 * np.sqrt(above)
+
+
+@pytest.mark.parametrize(
+    ("keys", "sigma_deg", "revised"),
+    [
+        ({"levels": 32}, 6, True),
+        ({}, 0.85, True),
+        ({}, 0.84, False),
+        ({"levels": 32}, 12, False),
+        ({"levels": 32, "kernel": "sampled"}, 6, False),
+        ({"kernel": "matched"}, 6, False),
+    ],
+)
+def test_only_changed_settings_start_a_new_curve(keys, sigma_deg, revised):
+    assert (Trellis(**keys).revision(context_of("qpsk", 0.6, sigma_deg)) is not None) == revised
