@@ -127,7 +127,9 @@ class FrequencyBank:
         unpinned = (math.pi / levels) ** 2 / self._symbols
         extra = spacing * max(tolerance(data_points(context.points)) / 4, spacing)
         taps = transition_taps(math.sqrt(max(context.sigma**2 + extra, unpinned)), levels)
-        return make_grid(context.points, context.noise_variance, levels, taps)
+        # With less noise than this, the scores would count crossings of the grid's levels.
+        noise_variance = max(context.noise_variance, (math.tau / levels) ** 2)
+        return make_grid(context.points, noise_variance, levels, taps)
 
     def _refine(
         self, samples: Floats, priors: Floats, offsets: Floats, spacing: float, grid: Grid
@@ -203,7 +205,7 @@ def _capture(context: Context, symbols: int) -> float:
     points = data_points(context.points)
     angle, sigma = tolerance(points), context.sigma
     memory = 1 / max(sigma * math.sqrt(_information(points, context.noise_variance)), 1e-9)
-    return max(2 * angle / symbols, min(angle / max(3 * memory, 2), sigma))
+    return max(2 * angle / symbols, min(angle / max(3 * memory, 2), sigma / 3))
 
 
 def _information(points: Points, noise_variance: float) -> float:
