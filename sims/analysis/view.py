@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.errors import InputError, unknown
-from ..report.summaries import summary
-from ..report.tables import text_table
+from ..report.summaries import summary, summary_html
+from ..report.tables import html_table, text_table
 from ..results.answers import answer
 from ..results.model import Curve, with_distinct_labels
 from ..results.records import FIRST_COLUMNS, curve_records
@@ -85,6 +85,10 @@ class Results:
     def __str__(self) -> str:
         tables = [summary(self.records()), text_table(answer_rows(self.answers()))]
         return "\n\n".join(filter(None, tables))
+
+    def _repr_html_(self) -> str:
+        answers = answer_rows(self.answers())
+        return summary_html(self.records()) + (html_table(answers) if answers else "")
 
     def __repr__(self) -> str:
         points = sum(len(curve.pooled()) for curve in self._curves)

@@ -61,7 +61,7 @@ def run(
     coded = experiment
 
     def start(stored: Path | None) -> Campaign:
-        curves, search = read_curves(stored) if stored else [], getattr(coded, "search", None)
+        curves, search = read_curves(stored) if stored else [], coded.search
         return SearchCampaign(coded, search, curves) if search else Campaign(coded, curves)
 
     return Results(conduct(start, output, workers, cluster, overwrite, progress).curves())

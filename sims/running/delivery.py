@@ -1,15 +1,14 @@
 """The Dask workers' side: a job that arrives as data, and the tasks that depend on it."""
 
-import pickle
 import platform
 import threading
 import zlib
 from typing import Any
 
 from ...core.errors import InputError
-from ..experiments.fingerprint import is_users_module
+from ..experiments.imports import is_users_module
 from ..storage.hdf5 import package_version
-from .shipping import portable
+from .shipping import portable, unpack
 from .tasks import Job, Task
 
 _unpacking = threading.Lock()
@@ -46,7 +45,7 @@ class Delivery:
         self.check_python(platform.python_version())
         with _unpacking:
             try:
-                self._job = self._job or pickle.loads(zlib.decompress(self.payload))
+                self._job = self._job or unpack(zlib.decompress(self.payload))
             except ImportError as error:
                 raise InputError(
                     f"a worker lacks what a plug-in needs ({error}); install it there"

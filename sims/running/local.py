@@ -2,7 +2,6 @@
 
 import multiprocessing
 import os
-import pickle
 import signal
 import sys
 import threading
@@ -14,7 +13,7 @@ from typing import Any, TypeVar
 from threadpoolctl import threadpool_limits
 
 from ...core.errors import InputError
-from .shipping import portable
+from .shipping import portable, unpack
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -67,7 +66,7 @@ def _start(function: Any, lifeline: Any, held_end: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     threading.Thread(target=_end_with_parent, args=(lifeline,), daemon=True).start()
-    _function = pickle.loads(function) if isinstance(function, bytes) else function
+    _function = unpack(function) if isinstance(function, bytes) else function
     threadpool_limits(1)
 
 

@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ...core.vector import LANES
-from ..experiments.model import EBN0_RANGE
+from ..experiments.points import EBN0_RANGE
 from ..experiments.search import Search
 from ..results.answers import is_floor, reach
 from ..results.crossing import Crossing, Rate, crossing

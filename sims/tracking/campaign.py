@@ -42,6 +42,8 @@ def run(
 class TrackingJob(Job):
     def __init__(self, cases: Sequence[Case | BurstCase], seed: int) -> None:
         self.cases, self.seed = cases, seed
+        parts = (c.study.channel.plug_in for c in cases if isinstance(c, Case))
+        self.plug_ins = [*{id(part): part for part in parts if part is not None}.values()]
 
     def sizes(self, curve: int) -> tuple[int, float]:
         return self.cases[curve].batch, 64 * self.cases[curve].batch

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ...channels.registry import channel_from_table
-from ...core.errors import InputError, located, unknown
+from ..experiments.points import listed_range
+from ..experiments.reader import channels_from_table
+from ...channels.plugin import is_channel_class
+from ...core.errors import InputError, located, respelled, unknown
 from ...core.settings import keys
 from ...receiver.tracking import RaoBlackwellized
 from ...receiver.tracking.registry import TRACKERS, tracker_named
@@ -18,6 +20,7 @@ from .study import NOISE_KEYS, Entry, Study
 
 MAX_POINTS = 5000
 MAX_STUDIES = 48
+_KEYS = (*keys(Study), *keys(BurstStudy), "seed", "study")
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,7 @@ def load_experiment(source: str | os.PathLike[str] | Mapping[str, Any]) -> Track
 
 def from_table(table: Mapping[str, Any], folder: Path) -> TrackingExperiment:
     """The keys at the top are a study themselves, or else the defaults of each `[[study]]`."""
-    shared = dict(table)
+    shared = respelled(table, _KEYS)
     seed, own = shared.pop("seed", 1), shared.pop("study", None)
     if isinstance(seed, bool) or not isinstance(seed, int) or not 0 <= seed < 2**62:
         raise InputError(f"seed = {seed!r}: should be a whole number from 0 to 2^62")
@@ -51,7 +54,7 @@ def from_table(table: Mapping[str, Any], folder: Path) -> TrackingExperiment:
     if len(tables := _tables(own, "study")) > MAX_STUDIES:
         raise InputError(f"there are more than {MAX_STUDIES} studies; split the file")
     studies = []
-    for number, one in enumerate(tables, 1):
+    for number, one in enumerate((respelled(one, _KEYS) for one in tables), 1):
         replaced = NOISE_KEYS if one.keys() & NOISE_KEYS else ()
         with located(f"[[study]] {number}"):
             studies.append(
@@ -64,7 +67,9 @@ def _study(table: dict[str, Any], folder: Path) -> Study | BurstStudy:
     values = dict(table)
     size = 1
     for key in values.keys() & {*NOISE_KEYS, *AXES, "show"}:
-        values[key] = values[key] if isinstance(values[key], list | tuple) else [values[key]]
+        with located(key):
+            items = listed_range(values[key])
+        values[key] = items if isinstance(items, list | tuple) else [items]
         size *= 1 if key == "show" else len(values[key])
     if "filter" in values or "period" in values:
         values["filter"] = _entries(values.get("filter", {}), "filter", size)
@@ -74,10 +79,14 @@ def _study(table: dict[str, Any], folder: Path) -> Study | BurstStudy:
             raise InputError(unknown("key", key, [*keys(Study), "seed", "study", "period"]))
     if "tracker" not in values:
         raise InputError('tracker is missing; add [[tracker]] with name = "dfl"')
-    if not isinstance(values.get("channel"), Mapping):
+    channel = values.get("channel")
+    if isinstance(channel, Mapping):
+        with located("[channel]"):
+            values["channel"], *swept = channels_from_table(channel, folder)
+            if swept:
+                raise InputError("a study has one channel; give each value a [[study]] of its own")
+    elif not is_channel_class(type(channel)):  # from Python, it may be the object itself
         raise InputError('channel must be one table; add [channel] with kind = "wiener"')
-    with located("[channel]"):
-        values["channel"] = channel_from_table(values["channel"], folder)
     values["tracker"] = _entries(values["tracker"], "tracker", size)
     return Study(**values)
 
@@ -99,7 +108,7 @@ def _entries(tables: object, name: str, points_each: int) -> list[Any]:
 
 
 def _entry(table: dict[str, Any], swept: list[str], kind: str) -> Entry | BurstEntry:
-    values = dict(table)
+    values = respelled(table, ("name", "label", "sigma_deg", "frequency_offset"))
     label = values.pop("label", None)
     if kind == "tracker" and "name" not in values:
         raise InputError(f"the key 'name' is missing; choose from {', '.join(TRACKERS)}")

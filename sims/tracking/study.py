@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
-from ...channels import Channel, Oscillator
+from ...channels import Channel, Oscillator, as_channel
 from ...channels.seeds import Stream, frame_seeds
 from ...channels.wiener import FrequencyOffset, StepDegrees
 from ...core.errors import InputError
@@ -17,7 +17,9 @@ from ...core.revisions import Revision
 from ...core.settings import settings
 from ...receiver.tracking import Costas, Dfl, SignalModel, Tracker, metrics, theory
 from ...receiver.tracking.model import NoiseVariance, order_of
+from ..experiments.plugins import blamed
 from ..results.measures import Arrays, Row
+from ..experiments.identity import channel_settings
 from .identity import revision_numbers, settings_of
 
 Panel: TypeAlias = Literal[
@@ -52,7 +54,7 @@ class Study:
 
     title: str = ""
     modulation: str
-    channel: Channel
+    channel: Annotated[Channel, BeforeValidator(as_channel)]
     tracker: tuple[Entry, ...]
     noise_variance: tuple[NoiseVariance, ...] | None = None
     noise_sigma: tuple[Annotated[float, Field(ge=1e-5, le=1e3)], ...] | None = None
@@ -74,9 +76,15 @@ class Study:
             raise InputError(f"settle = {self.settle} leaves too few of {self.symbols} symbols")
         if order == 1 and set(self.show) & set(_BER_KEYS):
             raise InputError("a bare carrier has no bits; show something other than a BER")
-        self.channel.largest_offset(self.symbols)
-        for case in self.cases():
-            case.entry.tracker.check(case.model())
+        with blamed(self.channel.plug_in):
+            self.channel.largest_offset(self.symbols)
+            for case in self.cases():
+                case.entry.tracker.check(case.model())
+        if self.channel.hides_phase(self.symbols):
+            raise InputError(
+                "the channel turns the samples by a phase that it does not return, so no tracker's"
+                " error can be measured; return (samples, phase) from transmit()"
+            )
 
     def cases(self) -> list["Case"]:
         key = self.layout()["axis"]
@@ -104,14 +112,15 @@ class Case:
 
     def truth(self) -> SignalModel:
         channel, value = self.study.channel, self.noise
+        stated = channel.plug_in if isinstance(channel.plug_in, Channel) else channel  # a subclass
         if self.noise_key == "ebn0_db":
             value = 10 ** (-value / 10) / max(math.log2(order_of(self.study.modulation)), 1)
         return SignalModel(
             modulation=self.study.modulation,
             noise_variance=value**2 if self.noise_key == "noise_sigma" else value,
             sigma=channel.step_deviation(),
-            drift=math.tau * getattr(channel, "frequency_offset", 0.0),
-            drift_sigma=channel.drift_deviation() if isinstance(channel, Oscillator) else 0.0,
+            drift=math.tau * getattr(stated, "frequency_offset", 0.0),
+            drift_sigma=stated.drift_deviation() if isinstance(stated, Oscillator) else 0.0,
             start_phase=0.0 if self.study.start == "known" else None,
         )
 
@@ -130,7 +139,7 @@ class Case:
         return {
             **{key: getattr(study, key) for key in ("runs", "symbols", "settle", "start")},
             "noise_variance": self.truth().noise_variance,
-            "channel": settings_of(study.channel, study.channel.describe()),
+            "channel": settings_of(study.channel, channel_settings(study.channel)),
             "tracker": {"name": tracker.name, **settings_of(tracker)},
             "model": settings_of(self.model()),
             **revision_numbers(self.revisions()),
@@ -191,9 +200,10 @@ class Case:
         seeds = derive(frame_seeds(seed, first, count).ravel()[:count, None], Stream.BITS)
         sent = (derive(seeds, np.arange(study.symbols)) >> 56).astype(np.uint8) % truth.order
         symbols = truth.points.astype(np.complex64)[sent]
-        samples, phase = study.channel.apply(
-            symbols, truth.noise_variance, seed=seed, first_frame=first
-        )
+        with blamed(study.channel.plug_in):
+            samples, phase = study.channel.apply(
+                symbols, truth.noise_variance, seed=seed, first_frame=first
+            )
         if study.start != "uniform":
             turn = np.float32(0 if study.start == "known" else math.pi) - phase[:, :1]
             samples, phase = samples * np.exp(1j * turn), phase + turn

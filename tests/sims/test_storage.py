@@ -56,7 +56,9 @@ def test_every_dataset_of_version_1_is_read(tmp_path):
 
 def test_version_1_is_still_recognised_as_the_same_experiment(copy):
     stored = load_results(copy)["trellis levels=32"]
-    assert counts(run(small(), copy, workers=1, progress=False)) == counts(stored)
+    again = run(small(), copy, workers=1, progress=False)
+    for now, before in zip(again.records(), stored.records(), strict=True):
+        assert json_table([{key: now[key] for key in before}]) == json_table([before])
     assert stored.code().digest == stored.records()[0]["code.digest"]
 
 
