@@ -37,12 +37,15 @@ class TrackingResults:
         return [{name: point.row.get(name) for name in names} for point in self.points]
 
     def __str__(self) -> str:
-        tables = (f"{printable(title)}\n{_table(rows, text_table)}" for title, rows in self._shown())
+        tables = (
+            f"{printable(title)}\n{_table(rows, text_table)}" for title, rows in self._shown()
+        )
         return "\n\n".join(table.strip() for table in tables)
 
     def _repr_html_(self) -> str:
         return "".join(
-            f"<p>{html.escape(title)}</p>{_table(rows, html_table)}" for title, rows in self._shown()
+            f"<p>{html.escape(title)}</p>{_table(rows, html_table)}"
+            for title, rows in self._shown()
         )
 
     def _shown(self) -> Iterator[tuple[str, Rows]]:

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..experiments.points import listed_range
-from ..experiments.reader import channels_from_table
 from ...channels.plugin import is_channel_class
 from ...core.errors import InputError, located, respelled, unknown
 from ...core.settings import keys
 from ...receiver.tracking import RaoBlackwellized
 from ...receiver.tracking.registry import TRACKERS, tracker_named
 from ..experiments.files import find_experiment, read_experiment
+from ..experiments.points import listed_range
+from ..experiments.reader import channels_from_table
 from ..experiments.sweeps import expand
 from .bursts import AXES, BurstEntry, BurstStudy
 from .study import NOISE_KEYS, Entry, Study

@@ -17,9 +17,9 @@ from ...core.revisions import Revision
 from ...core.settings import settings
 from ...receiver.tracking import Costas, Dfl, SignalModel, Tracker, metrics, theory
 from ...receiver.tracking.model import NoiseVariance, order_of
+from ..experiments.identity import channel_settings
 from ..experiments.plugins import blamed
 from ..results.measures import Arrays, Row
-from ..experiments.identity import channel_settings
 from .identity import revision_numbers, settings_of
 
 Panel: TypeAlias = Literal[

@@ -1,6 +1,7 @@
 """A real Dask scheduler and real workers, each a process, on loopback."""
 
 import json
+import platform
 import socket
 import subprocess
 import sys
@@ -8,10 +9,20 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
 import pytest
-from support.campaigns import TOML, cli, counts, small, stored_frames, wait_for, with_plug_in
+from support.campaigns import (
+    COMMAND,
+    PLUG_IN,
+    TOML,
+    cli,
+    counts,
+    small,
+    stored_frames,
+    wait_for,
+    with_plug_in,
+)
 
 from turbophase.core import InputError
-from turbophase.sims import Stop, load_experiment, load_results, run
+from turbophase.sims import Stop, load_experiment, load_results, run, tracking
 from turbophase.sims.running import checkpoints, cluster
 from turbophase.sims.running.delivery import Delivery
 from turbophase.sims.running.tasks import CodedJob
@@ -61,13 +72,86 @@ def test_the_command_line_counts_on_a_cluster_what_it_does_here(dask, tmp_path):
 
 @pytest.mark.slow
 def test_a_plug_in_travels_with_the_job_and_the_client_is_left_clean(dask, tmp_path):
-    experiment = load_experiment(with_plug_in(tmp_path, "travelling_plug"))
+    (tmp_path / "travelling_late.py").write_text("SHARPNESS = 0.5\n")
+    source = PLUG_IN.replace(
+        "    distance = ", "    from travelling_late import SHARPNESS\n    distance = "
+    )
+    experiment = load_experiment(with_plug_in(tmp_path, "travelling_plug", source))
     with distributed.Client(dask.address, set_as_default=False) as client:
         assert counts(run(experiment, cluster=client, progress=False)) == locally(experiment)
         assert client.status == "running"
         plugins = client.run(lambda dask_worker: list(dask_worker.plugins))
         assert "turbophase" not in str(plugins)
         wait_for(lambda: not any(client.has_what().values()), 20)
+
+
+@pytest.mark.slow
+def test_a_tracker_measures_on_a_cluster_what_it_does_here(dask):
+    channel = {"kind": "wiener", "sigma_deg": 3}
+    table = {"modulation": "bpsk", "noise_variance": [0.1, 0.4], "channel": channel}
+    experiment = tracking.load_experiment({**table, "symbols": 9000, "tracker": {"name": "dfl"}})
+    here, *others = (
+        [row | {"seconds": 0} for row in tracking.run(experiment, **where).records()]
+        for where in ({"workers": 1}, {"workers": 2}, {"cluster": dask.address})
+    )
+    assert others == [here, here]
+
+
+@pytest.mark.slow
+def test_a_killed_run_leaves_nothing_on_the_scheduler(dask, tmp_path):
+    endless = TOML.replace("[2.0, 3.5]", "30").replace("max_frames = 500", "max_frames = 1e12")
+    (tmp_path / "e.toml").write_text(endless)
+    command = [*COMMAND, "run", "e.toml", "--quiet", "--cluster", dask.address]
+    with distributed.Client(dask.address, set_as_default=False) as client:
+
+        def held():
+            return client.run_on_scheduler(
+                lambda dask_scheduler: [*dask_scheduler.tasks, *dask_scheduler.worker_plugins]
+            )
+
+        with subprocess.Popen(command, cwd=tmp_path) as process:
+            try:
+                wait_for(lambda: "turbophase" in str(held()))
+            finally:
+                process.kill()
+        wait_for(lambda: "turbophase" not in str(held()) and "simulate" not in str(held()), 30)
+
+
+@pytest.mark.slow
+def test_an_adaptive_cluster_grows_from_nothing():
+    import dask
+
+    experiment, sizes = small(ebn0_db=[2, 3], stop=Stop(max_frames=8000)), set()
+    options = {"processes": False, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
+    with (
+        dask.config.set(
+            {"distributed.adaptive.target-duration": "200ms"}
+        ),  # so little work will do
+        distributed.LocalCluster(n_workers=0, host="127.0.0.1", **options) as adaptive,
+        ThreadPoolExecutor(1) as thread,
+    ):
+        adaptive.adapt(minimum=0, maximum=3, interval="50ms")
+        running = thread.submit(run, experiment, cluster=adaptive, progress=False)
+        wait_for(lambda: sizes.add(len(adaptive.workers)) or running.done())
+    assert max(sizes) == 3
+    assert counts(running.result()) == locally(experiment)
+
+
+@pytest.mark.slow
+def test_a_plug_in_is_not_sent_to_another_python(dask, tmp_path, monkeypatch):
+    experiment, pack = load_experiment(with_plug_in(tmp_path, "older_plug")), Delivery.__init__
+
+    def pack_in_another_python(delivery, job):
+        pack(delivery, job)
+        delivery.python = delivery.python and "3.0.1"
+
+    monkeypatch.setattr(Delivery, "__init__", pack_in_another_python)
+    message = f"a worker has Python {platform.python_version()} and this run 3.0.1"
+    with pytest.raises(InputError, match=message):
+        run(experiment, cluster=dask.address, progress=False)
+    with pytest.raises(InputError, match=message):  # as a worker that joins later finds
+        Delivery(CodedJob(experiment.setups)).job()
+    assert counts(run(small(), cluster=dask.address, progress=False)) == locally(small())
 
 
 @pytest.mark.slow

@@ -11,9 +11,10 @@ import pytest
 from support.campaigns import cli, counts, small
 
 from turbophase.channels import Link
+from turbophase.core.revisions import Revision
+from turbophase.receiver.tracking import Particle
 from turbophase.sims import Stop, load_experiment, load_results, merge, run, tracking
 from turbophase.sims.analysis.view import curves_of
-from turbophase.sims.report.tables import json_table
 from turbophase.sims.results.counts import Counts
 from turbophase.sims.storage.layout import read_curves, write_curves
 
@@ -47,10 +48,12 @@ def test_a_revised_algorithm_starts_a_new_curve_and_an_unchanged_one_goes_on(tmp
         results = run(experiment, path, workers=1, progress=False)
     assert counts(results) == counts(run(experiment, workers=1, progress=False))
     new = {curve.label: curve for curve in read_curves(path)}
-    assert len(new) == 6
+    revised = [setup.label for setup in experiment.setups if setup.chain().revisions()]
+    assert "loop" in revised
+    assert len(new) == 4 + len(revised)
     for setup in experiment.setups:
         before, now = old[setup.label], new[setup.label]
-        if setup.label in ("known", "sampled"):
+        if setup.label not in revised:
             assert now.id == before.id
             continue
         assert not now.same_settings(before)
@@ -59,14 +62,15 @@ def test_a_revised_algorithm_starts_a_new_curve_and_an_unchanged_one_goes_on(tmp
         assert [p.counts for p in kept.points] == [p.counts for p in before.points]
         reason = setup.chain().revisions()["module"].reason
         assert any(setup.label in str(w.message) and reason in str(w.message) for w in said)
-    assert len(merge([FIXTURES / "first-coded.h5", results]).labels) == 6
+    assert len(merge([FIXTURES / "first-coded.h5", results]).labels) == len(new)
 
 
-def test_a_revised_tracker_starts_new_points_and_the_others_go_on(tmp_path):
+def test_a_revised_tracker_starts_new_points_and_the_others_go_on(tmp_path, monkeypatch):
+    monkeypatch.setattr(Particle, "revision", lambda *_: Revision(9, "it is better"), raising=False)
     path = Path(shutil.copy(FIXTURES / "first-tracking.h5", tmp_path))
     old = tracking.load_results(path).records()
     experiment = tracking.load_experiment(FIXTURES / "first-tracking.toml")
-    with pytest.warns(UserWarning, match="'particle particles=16': a new curve starts"):
+    with pytest.warns(UserWarning, match="'particle particles=16': a new curve.*it is better"):
         again = tracking.run(experiment, path, 1).records()
     for before, now in zip(old, again, strict=True):  # the same seconds: nothing was simulated
         assert (before == now) == (before["tracker"] != "particle")

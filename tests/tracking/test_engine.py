@@ -15,6 +15,7 @@ from turbophase.core.errors import InputError
 from turbophase.sims.results.measures import Measures
 from turbophase.sims.running import checkpoints, pools
 from turbophase.sims.tracking import load_experiment, load_results, merge, run
+from turbophase.sims.tracking.figures import draw
 
 TABLE = {
     "modulation": "bpsk",
@@ -45,7 +46,11 @@ def test_measures_add_up_to_those_of_all_the_runs(sizes):
 
     total = sum(map(measures, np.split(values, np.cumsum(sizes)[:-1])), Measures({}, {}))
     error = values[:, 0].std(ddof=1) / math.sqrt(len(values))
-    expected = {"mse": values[:, 0].mean(), "mse_stderr": error, "lock_time": np.median(values[:, 1])}
+    expected = {
+        "mse": values[:, 0].mean(),
+        "mse_stderr": error,
+        "lock_time": np.median(values[:, 1]),
+    }
     assert total.row == pytest.approx({**expected, "runs": len(values), "seconds": len(sizes)})
     assert total.series["mse_over_time"] == pytest.approx(values.mean(axis=0))
 
@@ -103,19 +108,25 @@ def test_a_merge_pools_seeds_and_counts_shared_runs_once(tmp_path):
 @pytest.mark.parametrize(
     ("change", "study", "label"),
     [
-        ({"channel": {"kind": "wiener", "sigma_deg": 4}}, 2, "dfl [sigma_deg=3 sigma=0.05235987756]"),
+        (
+            {"channel": {"kind": "wiener", "sigma_deg": 4}},
+            2,
+            "dfl [sigma_deg=3 sigma=0.05235987756]",
+        ),
         ({"tracker": [{"name": "dfl", "gain": 0.1, "label": "dfl"}]}, 1, "dfl [gain=none]"),
         ({"seed": 2}, 1, "dfl [seed=1]"),
         ({"noise_variance": 0.2}, 1, "dfl"),
     ],
 )
-def test_changed_settings_neither_mix_with_old_points_nor_destroy_them(tmp_path, change, study, label):
+def test_changed_settings_neither_mix_with_old_points_nor_destroy_them(
+    tmp_path, change, study, label
+):
     path = tmp_path / "a.h5"
     old = simulate(path).records()
     assert numbers(new := simulate(path, **change)) == numbers(simulate(**change))
     kept = [{**row, "study": study, "label": label} for row in old]
     assert load_results(path).records() == new.records() + kept
-    assert cli("plot", path).exit_code == 0
+    assert len(draw([load_results(path)]).axes) == study
     assert simulate(path).records() == old  # the same seconds, too
     assert len(load_results(path).points) == len(old) + len(new.points)
 
