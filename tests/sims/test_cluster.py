@@ -124,10 +124,10 @@ def test_an_adaptive_cluster_grows_from_nothing():
     experiment, sizes = small(ebn0_db=[2, 3], stop=Stop(max_frames=8000)), set()
     options = {"processes": False, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
     with (
-        dask.config.set(
-            {"distributed.adaptive.target-duration": "200ms"}
-        ),  # so little work will do
-        distributed.LocalCluster(n_workers=0, host="127.0.0.1", **options) as adaptive,
+        dask.config.set({"distributed.adaptive.target-duration": "200ms"}),
+        distributed.LocalCluster(
+            n_workers=0, host="127.0.0.1", protocol="tcp://", **options
+        ) as adaptive,
         ThreadPoolExecutor(1) as thread,
     ):
         adaptive.adapt(minimum=0, maximum=3, interval="50ms")

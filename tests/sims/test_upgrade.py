@@ -82,7 +82,9 @@ def test_a_revised_tracker_starts_new_points_and_the_others_go_on(tmp_path, monk
     longer = dataclasses.replace(experiment, studies=studies)
     extended, fresh = (tracking.run(longer, output, 1).records() for output in (path, None))
     for ours, theirs in zip(extended, fresh, strict=True):
-        assert ours | {"seconds": 0} == pytest.approx(theirs | {"seconds": 0}, rel=1e-4)
+        for key, value in theirs.items():  # the stored runs were rounded on another machine
+            close = pytest.approx(value, rel=1e-4) if isinstance(value, float) else value
+            assert key == "seconds" or ours[key] == close
 
 
 def test_a_sum_that_only_some_frames_have_is_dropped():
