@@ -138,9 +138,11 @@ def _check_self_contained(file: h5py.File) -> None:
 
 
 def _datasets(group: h5py.Group, seen: set[object]) -> Iterator[h5py.Dataset]:
-    """Name by name, because up to h5py 3.14 its own visitors crash the process on damage."""
-    for name in group:
-        if group.id.links.get_info(name.encode()).type != h5py.h5l.TYPE_HARD:
+    """In stored order: on damage, HDF5 1.14 crashes the process as it visits or sorts names."""
+    names: list[bytes] = []
+    group.id.links.iterate(names.append, order=h5py.h5.ITER_NATIVE)
+    for name in names:
+        if group.id.links.get_info(name).type != h5py.h5l.TYPE_HARD:
             raise ValueError(f"{name!r} in {group.name} is a link")
         item = group[name]
         if isinstance(item, h5py.Dataset):

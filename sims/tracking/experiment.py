@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ...channels.plugin import is_channel_class
-from ...core.errors import InputError, located, respelled, unknown
+from ...core.errors import InputError, located, respelled, spelling, unknown
 from ...core.settings import keys
 from ...receiver.tracking import RaoBlackwellized
 from ...receiver.tracking.registry import TRACKERS, tracker_named
@@ -113,6 +113,7 @@ def _entry(table: dict[str, Any], swept: list[str], kind: str) -> Entry | BurstE
     if kind == "tracker" and "name" not in values:
         raise InputError(f"the key 'name' is missing; choose from {', '.join(TRACKERS)}")
     name = values.pop("name") if kind == "tracker" else "rao-blackwellized"
+    name = spelling(name, TRACKERS) or name
     if label is None or isinstance(label, str):
         named = list(values) if label is None else swept
         label = " ".join([label or str(name), *(f"{key}={table[key]}" for key in named)])

@@ -16,7 +16,7 @@ from ...core.random import derive
 from ...core.revisions import Revision
 from ...core.settings import settings
 from ...receiver.tracking import Costas, Dfl, SignalModel, Tracker, metrics, theory
-from ...receiver.tracking.model import NoiseVariance, order_of
+from ...receiver.tracking.model import NoiseVariance, modulation_named, order_of, size_of
 from ..experiments.identity import channel_settings
 from ..experiments.plugins import blamed
 from ..results.measures import Arrays, Row
@@ -66,6 +66,7 @@ class Study:
     show: tuple[Panel, ...] = ("mse",)
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "modulation", modulation_named(self.modulation))
         order = order_of(self.modulation)
         given = [getattr(self, key) for key in NOISE_KEYS if getattr(self, key) is not None]
         if len(given) != 1 or not given[0]:
@@ -114,7 +115,7 @@ class Case:
         channel, value = self.study.channel, self.noise
         stated = channel.plug_in if isinstance(channel.plug_in, Channel) else channel  # a subclass
         if self.noise_key == "ebn0_db":
-            value = 10 ** (-value / 10) / max(math.log2(order_of(self.study.modulation)), 1)
+            value = 10 ** (-value / 10) / max(math.log2(size_of(self.study.modulation)), 1)
         return SignalModel(
             modulation=self.study.modulation,
             noise_variance=value**2 if self.noise_key == "noise_sigma" else value,
@@ -198,7 +199,9 @@ class Case:
     def _signals(self, seed: int, first: int, count: int) -> tuple[NDArray[Any], ...]:
         study, truth = self.study, self.truth()
         seeds = derive(frame_seeds(seed, first, count).ravel()[:count, None], Stream.BITS)
-        sent = (derive(seeds, np.arange(study.symbols)) >> 56).astype(np.uint8) % truth.order
+        sent = ((derive(seeds, np.arange(study.symbols)) >> 56) % len(truth.points)).astype(
+            np.uint8
+        )
         symbols = truth.points.astype(np.complex64)[sent]
         with blamed(study.channel.plug_in):
             samples, phase = study.channel.apply(

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.special import ndtr
 from support.campaigns import cli, made_up, wait_for
 
 from turbophase.channels import Wiener
@@ -156,3 +157,17 @@ def test_an_own_channel_is_tracked_as_its_built_in_twin_is(tmp_path, monkeypatch
 def test_keys_and_ranges_are_forgiven():
     table = {key: value for key, value in TABLE.items() if key != "noise_variance"}
     assert load_experiment({**table, "EbN0-dB": "4:2:8"}).studies[0].ebn0_db == (4, 6, 8)
+
+
+def test_qam_is_sent_whole_and_eb_counts_its_bits():
+    """With a phase that is known and still, the BER is that of Gray 16QAM."""
+    table = {key: value for key, value in TABLE.items() if key != "noise_variance"}
+    keys = {"modulation": "QAM16", "ebn0_db": 10, "start": "known", "runs": 200, "symbols": 2000}
+    still = {
+        "channel": {"kind": "wiener", "sigma_deg": 0},
+        "tracker": {"name": "dfl", "gain": 1e-6},
+    }
+    (row,) = run(load_experiment({**table, **keys, **still}), workers=1).records()
+    assert row["noise_variance"] == pytest.approx(0.1 / 4)
+    assert row["ber_theory"] == pytest.approx(0.75 * ndtr(-math.sqrt(8)), rel=1e-3)
+    assert abs(row["ber"] - row["ber_theory"]) < 4 * row["ber_stderr"] < 0.15 * row["ber"]
