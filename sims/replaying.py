@@ -1,16 +1,15 @@
 """Simulating one stored frame again, to look inside it."""
 
 import os
+import warnings
 from dataclasses import dataclass
 
-from ..channels import Link
+from ..channels import Link, Trace
 from ..channels.registry import CHANNELS
 from ..core.errors import InputError, located
-from ..core.settings import keys
-from ..receiver import Receiver
-from ..receiver.phase.registry import MODULES
 from .analysis.view import Results, Source, gather
 from .chain import Chain, Replay
+from .experiments.identity import receiver_from_settings
 from .experiments.model import Experiment
 from .experiments.reader import load_experiment
 from .results.model import Curve, Point
@@ -47,7 +46,8 @@ def replay(
     Returns:
         An object with `true_phase` (symbols,) and `estimates` (passes, symbols) in radians;
         `posteriors` (passes, symbols, levels) over [0, 2π); `pilots` (symbols,); `wrong_bits`
-        (passes, symbols); `bit_errors` (passes,); and `label`, `ebn0_db`, `seed` and `frame`.
+        (passes, symbols); `bit_errors` (passes,); `attempts` (passes,), which is i in fallback i;
+        and `label`, `ebn0_db`, `seed` and `frame`.
     """
     stored = Results(gather(results))
     curve = stored._curve(label)
@@ -65,6 +65,13 @@ def replay(
             chain = _rebuilt(stored, curve, point.seed)
     else:
         chain = _found(experiment, curve, point.seed)
+    for part, revision in chain.revisions().items():
+        if curve.revisions.get(part) != revision.number:
+            warnings.warn(
+                f"{curve.label!r} was counted with another revision of its {part}"
+                f" ({revision.reason}), so this frame may fare differently now",
+                stacklevel=2,
+            )
     inside = vars(chain.replay(point.ebn0_db, frame))
     return ReplayedFrame(
         **inside, label=curve.label, ebn0_db=point.ebn0_db, seed=point.seed, frame=frame
@@ -84,27 +91,27 @@ def _point(curve: Curve, ebn0_db: float | None) -> Point:
 
 def _rebuilt(results: Results, curve: Curve, seed: int) -> Chain:
     """The chain of a curve that uses only what is built in."""
-    channel, receiver = dict(curve.settings["channel"]), dict(curve.settings["receiver"])
-    kind, name = str(channel.pop("kind", "")), str(receiver.pop("phase", ""))
-    if name not in MODULES:
-        raise InputError(f"{name!r} is a plug-in; give the experiment too (--experiment FILE)")
-    if kind not in CHANNELS or "file" in keys(CHANNELS[kind]):
-        raise InputError(f"for a {kind!r} channel, give the experiment too (--experiment FILE)")
-    return Chain(
-        results.code(curve.label),
-        Link(**curve.settings["link"]),
-        CHANNELS[kind](**channel),
-        Receiver(phase=MODULES[name](**curve.settings["module"]), **receiver),
-        seed,
-    )
+    settings, channel = curve.settings, dict(curve.settings["channel"])
+    kind, fix = str(channel.pop("kind", "")), "give the experiment too (--experiment FILE)"
+    receiver = receiver_from_settings(settings)
+    if kind not in CHANNELS or CHANNELS[kind] is Trace:
+        raise InputError(f"for a {kind!r} channel, {fix}")
+    if subclass := settings["link"].get("subclass") or settings["code"].get("subclass"):
+        raise InputError(f"{subclass!r} is a class of your own; {fix}")
+    parts = results.code(curve.label), Link(**settings["link"]), CHANNELS[kind](**channel)
+    return Chain(*parts, receiver, seed)
 
 
 def _found(experiment: Experiment | str | os.PathLike[str], curve: Curve, seed: int) -> Chain:
     if not isinstance(experiment, Experiment):
         experiment = load_experiment(experiment)
-    for setup in experiment.setups:
-        if empty_curve(setup).same_settings(curve):
-            return Chain(setup.code, setup.link, setup.channel, setup.receiver, seed)
+    candidates = [(setup, empty_curve(setup)) for setup in experiment.setups]
+    same = [setup for setup, own in candidates if own.same_settings(curve)]
+    revised = [
+        s for s, own in candidates if own.revisions != curve.revisions and own.agrees_with(curve)
+    ]
+    for setup in same or revised:
+        return Chain(setup.code, setup.link, setup.channel, setup.receiver, seed)
     raise InputError(
         f"no curve of the experiment has the settings of {curve.label!r}; they, or the plug-in's"
         " code, have changed since it was run"
