@@ -40,7 +40,7 @@ def link_warnings(stage: Stage, frame: Layout, channel: Channel) -> list[str]:
 def warnings(stage: Stage, context: Context) -> list[str]:
     """Where the module, or the frequency search, will fail by its nature."""
     texts = stage.decoder.warnings() if isinstance(stage.decoder, Decoder) else []
-    if stage.searches(context) and hasattr(frequency, "warnings"):
+    if stage.searches(context):
         texts += frequency.warnings(context)
     if callable(own := getattr(stage.module, "warnings", None)):
         texts = [*texts, *own(stage.module_context(context))]
@@ -55,7 +55,7 @@ def revisions(
         own: dict[str, Revision | None] = {}
         if isinstance(stage.module, VectorModule):
             own["module"] = stage.module.revision(stage.module_context(context))
-        if stage.searches(context) and hasattr(frequency, "revision"):
+        if stage.searches(context):
             own["frequency search"] = frequency.revision()
         if not stage.is_genie:
             given = {"sigma": stage.sigma, "max_offset": stage.max_offset}
@@ -104,7 +104,7 @@ def work(
     for stage, context, sweeps, steps in zip(stages, contexts, passes, iterations, strict=True):
         module, decoder = operations(stage, context)
         items = [("module", module, symbols * sweeps), ("decoder", decoder, edges * steps)]
-        if stage.searches(context) and hasattr(frequency, "operations"):
+        if stage.searches(context):
             once, each = frequency.operations(context)
             items += [("module", once, symbols * (sweeps > 0)), ("module", each, symbols * sweeps)]
         for part, cost, times in items:

@@ -139,7 +139,7 @@ class Scheduler:
 
             demapper.update_priors(extrinsic, fresh, block.priors)
             if self._bank and not stage.ignores_priors:
-                active.offsets[:] += self._bank.narrow(block.samples, block.priors)
+                active.offsets[:] += self._bank.narrow(block.samples, block.priors, active.offsets)
             if fresh or not (stage.ignores_priors or stage.is_genie):
                 self._sweep(block)
             if watcher:
@@ -164,4 +164,6 @@ class Scheduler:
         if self._bank:
             waiting.offsets[:] = self._bank.acquire(waiting.samples, self._first_priors)
             if self._stage.ignores_priors:
-                waiting.offsets[:] += self._bank.narrow(waiting.samples, self._first_priors)
+                waiting.offsets[:] += self._bank.narrow(
+                    waiting.samples, self._first_priors, waiting.offsets
+                )

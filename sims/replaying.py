@@ -13,6 +13,7 @@ from .experiments.identity import receiver_from_settings
 from .experiments.model import Experiment
 from .experiments.reader import load_experiment
 from .results.model import Curve, Point
+from .results.records import point_at
 from .running.campaign import empty_curve
 
 
@@ -31,6 +32,7 @@ def replay(
     *,
     label: str | None = None,
     ebn0_db: float | None = None,
+    esn0_db: float | None = None,
     frame: int | None = None,
     experiment: Experiment | str | os.PathLike[str] | None = None,
 ) -> ReplayedFrame:
@@ -38,7 +40,7 @@ def replay(
 
     Args:
         label: the curve, if there are several.
-        ebn0_db: the point; by default the highest with a failed frame.
+        ebn0_db, esn0_db: the point; by default the highest with a failed frame.
         frame: the frame's index; by default the point's first failed frame.
         experiment: needed for a plug-in module or a channel read from a file, since nothing that
             results name is imported or opened.
@@ -51,7 +53,7 @@ def replay(
     """
     stored = Results(gather(results))
     curve = stored._curve(label)
-    point = _point(curve, ebn0_db)
+    point = _point(curve, ebn0_db, esn0_db)
     if frame is None:
         if not point.counts.failed_frames:
             raise InputError(
@@ -78,15 +80,16 @@ def replay(
     )
 
 
-def _point(curve: Curve, ebn0_db: float | None) -> Point:
+def _point(curve: Curve, ebn0_db: float | None, esn0_db: float | None) -> Point:
     points = curve.pooled()
-    if ebn0_db is None:
+    if ebn0_db is None and esn0_db is None:
         return max(points, key=lambda point: (point.counts.frame_errors > 0, point.ebn0_db))
-    for point in points:
-        if point.ebn0_db == round(ebn0_db, 6):
-            return point
-    known = ", ".join(f"{point.ebn0_db:g}" for point in points)
-    raise InputError(f"{curve.label!r} has no point at {ebn0_db:g} dB; choose from {known}")
+    if found := point_at(curve, ebn0_db, esn0_db):
+        return found
+    wanted = ebn0_db if esn0_db is None else esn0_db
+    levels = (p.ebn0_db if esn0_db is None else p.facts["esn0_db"] for p in points)
+    known = ", ".join(f"{level:g}" for level in levels)
+    raise InputError(f"{curve.label!r} has no point at {wanted:g} dB; choose from {known}")
 
 
 def _rebuilt(results: Results, curve: Curve, seed: int) -> Chain:

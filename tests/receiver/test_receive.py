@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support.plain import belief_propagation
 
-from turbophase.channels import Awgn, Link, Wiener
+from turbophase.channels import Awgn, Link, Standard, Wiener
 from turbophase.channels.seeds import frame_seeds
 from turbophase.channels.source import random_bits
 from turbophase.codes import Code, load_code
@@ -63,6 +63,25 @@ def test_the_posterior_is_the_plain_decoders_on_the_closed_form_llrs():
     got = Receiver(phase=Known(), global_iterations=1).receive(samples, CODE, link, Awgn(), n0)
     expected = Decoder().decode(CODE, 4 * samples.real / n0)
     np.testing.assert_allclose(got.llr[got.valid], expected.llr[got.valid], atol=0.02)
+
+
+@pytest.mark.slow
+def test_a_simulation_counts_what_the_real_bch_decoder_leaves():
+    standard = Standard(name="dvb-s2", modcod="qpsk-8/9", frame="short")
+    code, link, outer = standard.code, standard.link, standard.code.outer
+    receiver = Receiver(phase=Known(), global_iterations=1, decoder_iterations=6)
+    chain = Chain(code, link, WIENER, receiver, 1)
+    ebn0_db = 6.6 - chain.esn0_offset_db
+    message = bit_frames(random_bits(frame_seeds(1, 0, 64), outer.k))
+    words = code.encode(outer.encode(message))
+    samples, phase = WIENER.apply(link.modulate(words), 10**-0.66, seed=1)
+    got = receiver.receive(samples, code, link, WIENER, 10**-0.66, true_phase=phase)
+    expected = chain.simulate(ebn0_db, 0, 64)
+    before = (got.codeword != words)[:, code.message_positions].sum(axis=1)
+    assert ((before > 0) & (before <= outer.t)).any() and (before > outer.t).any()
+    np.testing.assert_array_equal(expected.sums["ldpc_bit_errors"], before)
+    np.testing.assert_array_equal(expected.bit_errors[:, -1], (got.message != message).sum(axis=1))
+    np.testing.assert_array_equal(expected.valid, got.valid)
 
 
 def test_without_a_noise_variance_the_levels_are_estimated():
