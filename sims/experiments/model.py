@@ -20,7 +20,6 @@ from .fingerprint import attributes, is_plug_in, plain
 from .identity import Tables, describe
 from .labels import apart, channel_labels, receiver_labels
 from .plugins import blamed
-from .points import EBN0_RANGE as EBN0_RANGE
 from .points import check_size, decibels
 from .search import Search
 from .stop import Stop

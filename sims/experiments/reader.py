@@ -155,7 +155,8 @@ def _top_level(table: Mapping[str, Any]) -> dict[str, Any]:
     values = respelled(table, keys(Experiment))
     for key in values:
         if key not in keys(Experiment):
-            if home := next((name for name, c in _HOMES.items() if spelling(key, keys(c))), None):
+            home = next((name for name, c in _HOMES.items() if spelling(key, keys(c))), None)
+            if home and key != "name":  # which several tables have
                 raise InputError(f"the key {key!r} belongs under {home}")
             if key.lower().startswith("snr"):
                 raise InputError(

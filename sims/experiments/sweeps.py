@@ -22,7 +22,10 @@ def sweep(table: Mapping[str, Any], *classes: type) -> tuple[list[dict[str, Any]
         types = _types(hints.get(key))
         if (int in types or float in types) and not {str, dict, Mapping} & types:
             with located(key):
-                values[key] = listed_range(value)
+                listed = listed_range(value)
+            if listed is not value:
+                whole = float not in types and all(item.is_integer() for item in listed)
+                values[key] = [int(item) for item in listed] if whole else listed
     swept = [k for k, v in values.items() if isinstance(v, list) and not _takes(hints.get(k), v)]
     return expand(values, swept), swept
 

@@ -68,8 +68,8 @@ def place_values(axes: "Axes", key: str, values: Sequence[Any]) -> Callable[[Any
             axes.locator_params(axis="x", integer=True)
         return float
     texts = {repr(value): literal(spell("", value)[1:]) for value in values}
-    turned = {"rotation": 45, "ha": "right"} if sum(map(len, texts.values())) > 50 else {}
-    axes.set_xticks(range(len(texts)), texts.values(), usetex=False, **turned)
+    angle, side = (45, "right") if sum(map(len, texts.values())) > 50 else (0, "center")
+    axes.set_xticks(range(len(texts)), texts.values(), usetex=False, rotation=angle, ha=side)
     return lambda value: distinct.index(repr(value))
 
 

@@ -64,7 +64,7 @@ def latex_text(text: str) -> str:
 def _character(character: str) -> str:
     if character in _LATEX or character.isascii():
         return _LATEX.get(character, character)
-    base, *marks = unicodedata.normalize("NFD", character)
+    base, *marks = list(unicodedata.normalize("NFD", character))
     if marks and all(mark in _ACCENTS for mark in marks):
         text = _character(base)
         for mark in marks if base.isascii() else ():
