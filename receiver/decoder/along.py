@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from ...core.integers import where
 from ...core.jit import kernel, variant
 from ...core.lanes import Floats, Indices, Sliced
 from ...core.loops import rolled
@@ -58,14 +59,16 @@ def solver(rule: Rule, layered: bool) -> Callable[..., None]:
             for v in range(len(plan.columns)):
                 rolled()
                 work.posterior[v] = work.channel[v]
-            silent, stops = ALL_LANES if fresh >> frame & 1 else NO_LANES, False
             # A frame with messages begins by adding them in, which ends a flooding iteration too.
-            begins = silent == NO_LANES
+            begins, stops = not fresh >> frame & 1, False
+            for edge in range(0 if begins else len(plan.before)):
+                rolled()
+                work.messages[edge] = where(ALL_LANES, rule.SILENT, work.messages[edge])
             if begins and settings.layered:
                 take_in(rule, plan, settings, work)
             while not stops:
                 if not begins:
-                    update_checks(rule, plan, settings, work, ALL_LANES, silent)
+                    update_checks(rule, plan, settings, work, ALL_LANES, NO_LANES)
                 if not settings.layered:
                     add_up(rule, plan, settings, work)
                 if not begins:
@@ -75,7 +78,7 @@ def solver(rule: Rule, layered: bool) -> Callable[..., None]:
                     for v in range(len(plan.columns) if stops or done + 1 == record.period else 0):
                         rolled()
                         signs[current, v, frame] = rule.ones(work.posterior[v])
-                begins, silent = False, NO_LANES
+                begins = False
 
     return solve
 

@@ -62,7 +62,7 @@ class Decoder:
         early_stop: whether a frame stops once its syndrome is zero.
         message_bits: makes min-sum fixed-point, with messages and channel values this wide.
         posterior_bits: the width of a posterior; by default two more, and at most 16.
-        llr_step: the LLR of one unit; by default 1/4 for 6-bit messages.
+        llr_step: the LLR of one unit; by default 1/2 for 6-bit messages.
 
     >>> code = Code([[1, 1, 0], [0, 1, 1]])
     >>> Decoder().decode(code, [-2.0, 0.5, -1.0]).codeword
@@ -114,16 +114,15 @@ class Decoder:
         size, columns = LANES * len(queue), code.sent_positions.astype(np.uint32)
         unsent = np.concatenate([code.punctured, code.shortened])
         for first in range(0, len(rows), size):
-            with np.errstate(over="ignore"):  # beyond float32 is certain
-                batch = np.require(rows[first : first + size], np.float32, ["C", "W"])
+            batch = rows[first : first + size]
             queue[:, unsent] = 0
             enqueue(batch, columns, queue)
             node.drain(queue[: block_count(len(batch))], record.part(first, first + size))
-        codeword, posterior = np.empty((len(rows), code.n), np.uint8), record.posteriors
-        unslice(record.decisions[0], codeword)
+        sliced, posterior = record.decisions[0], record.posteriors
+        codeword = unslice(sliced, len(rows))
+        message = unslice(sliced.take(code.message_positions, axis=1), len(rows))
         node.to_llr(posterior)
         posterior[:, code.shortened] = np.inf
-        message = _columns(codeword, code.message_positions)
         fields: tuple[Any, ...] = (message, codeword, posterior, record.valid, record.iterations)
         return Decoded(*(field if values.ndim == 2 else field[0] for field in fields))
 
@@ -176,12 +175,6 @@ def bind(decoder: Decoder, code: Code, *, along: bool | None = None) -> Node:
         layered, decoder.early_stop, scale, offset, words.llr_step, message, posterior
     )
     return layouts.fixed_point(code, settings, along)
-
-
-def _columns(bits: NDArray[np.uint8], positions: NDArray[np.integer]) -> NDArray[np.uint8]:
-    if (np.diff(positions) == 1).all():  # as they mostly are, and a slice copies far faster
-        return bits[:, positions[0] : positions[-1] + 1].copy()
-    return bits.take(positions, axis=1)
 
 
 def _check_llrs(values: NDArray[Any]) -> None:

@@ -87,7 +87,7 @@ class Check(NamedTuple):
     messages: Rows
     distinct: bool  # its variables are, so that storing one leaves the others as they were read
     lanes: np.uint64  # those to update
-    fresh: np.uint64  # those whose stored messages count as silent
+    fresh: np.uint64  # across frames, those whose stored messages count as silent
 
 
 @step

@@ -1,17 +1,37 @@
 """Frames in rows, as users hold them, into a decoder's lanes and out again."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from ...core.jit import kernel
-from ...core.lanes import Floats, Indices, Sliced
+from ...core.lanes import Floats, Indices, Sliced, blocks
 from ...core.moves import get, transpose
 from ...core.vector import LANES, registers, vectors
 
 
-@kernel
-def enqueue(llr: Floats, columns: Indices, queue: Floats) -> None:
+def enqueue(llr: NDArray[Any], columns: Indices, queue: Floats) -> None:
     """Put frames (frames, sent) into their `columns` of the lanes (blocks, n, LANES)."""
+    with np.errstate(over="ignore"):  # beyond float32 is certain
+        if llr.strides[0] >= llr.strides[1]:
+            _from_rows(np.require(llr, np.float32, ["C", "W"]), columns, queue)
+            return
+        # Picking columns, as in words[:, sent_positions], gives arrays that lie this way round.
+        run = slice(columns[0], columns[-1] + 1) if (np.diff(columns) == 1).all() else columns
+        for lanes, frames in zip(queue, blocks(len(llr)), strict=False):
+            lanes[run, : frames.stop - frames.start] = llr[frames].T
+
+
+def unslice(sliced: Sliced, frames: int) -> NDArray[np.uint8]:
+    """Bit-sliced (blocks, bits) as zeros and ones (frames, bits)."""
+    bits = np.empty((frames, sliced.shape[1]), np.uint8)
+    _unslice(sliced, bits)
+    return bits
+
+
+@kernel
+def _from_rows(llr: Floats, columns: Indices, queue: Floats) -> None:
     tile, sent = registers(LANES), len(columns)
     for start in range(0, len(llr), LANES):
         frames, lanes = llr[start : start + LANES], queue[start // LANES]
@@ -27,8 +47,7 @@ def enqueue(llr: Floats, columns: Indices, queue: Floats) -> None:
 
 
 @kernel
-def unslice(decisions: Sliced, frames: NDArray[np.uint8]) -> None:
-    """Bit-sliced (blocks, n) as zeros and ones (frames, n)."""
+def _unslice(decisions: Sliced, frames: NDArray[np.uint8]) -> None:
     for frame in range(len(frames)):
         source, target, lane = (
             decisions[frame // LANES],

@@ -59,8 +59,7 @@ def update_check(settings: Settings, work: Work, check: Check) -> None:
     signs = splat_word(0)
     for i in range(check.degree):
         rolled()
-        old = where(check.fresh, SILENT, messages[i])
-        kept[i] = rest = follow(work, work.posterior, check.before, i) - old
+        kept[i] = rest = follow(work, work.posterior, check.before, i) - messages[i]
         second = minimum(second, maximum(least, abs(rest)))
         least, signs = minimum(least, abs(rest)), signs ^ as_words(rest)
 

@@ -13,7 +13,6 @@ from ...core.vector import (
     as_words,
     fma,
     pack,
-    registers,
     select,
     splat,
     splat_word,
@@ -29,9 +28,9 @@ _LOWEST, _HIGHEST = (2 * 127 - 96) << 23, (2 * 127 + 96) << 23
 _KEPT = 6  # vectors for each two edges, from one pass to the next
 _KEPT_IN_ALL = _KEPT * LONGEST
 
-# Less a number's bits, this gives its reciprocal to 6%. Sums that near one stay within float32
-# over a check of `LONGEST_CHECK` edges.
-_RECIPROCAL = 0x7EF311C7
+# Less a number's bits, this gives 87% to 95% of its reciprocal. Sums that near one stay within
+# float32 over a check of `LONGEST_CHECK` edges.
+_RECIPROCAL = 0x7EE00000
 LONGEST_CHECK = 512
 
 
@@ -73,47 +72,40 @@ def absorb(settings: Settings, posterior: Vec, message: Vec) -> tuple[Vec, Vec]:
 def update_check(settings: Settings, work: Work, check: Check) -> None:
     """As `sum_product.combine`, in two passes over the edges in twos."""
     twos, last = check.degree // 2, check.degree - 1
-    parities, single = registers(2), splat(1.0)  # of the twos that a pass has been through
-    parities[0], parities[1] = splat(1.0), splat(0.0)
+    sums, single = rows_on_stack(work.scratch, 2), splat(1.0)  # P(even), P(odd) of a pass so far
+    sums[0], sums[1] = splat(1.0), splat(0.0)
     if check.degree % 2:
         single = _receive(work, check, last)
-        parities[1] = _limited(single)
+        sums[1] = _limited(single)
     if check.distinct and twos <= LONGEST:
         kept = rows_on_stack(work.scratch, _KEPT_IN_ALL)
-        downwards(_receive_two, twos, (work, check, parities, kept))
-        parities[0], parities[1] = splat(1.0), splat(0.0)
-        upwards(_send_two, twos, (settings, work, check, parities, kept, True))
+        downwards(_receive_two, twos, (settings, work, check, sums, kept))
+        upwards(_send_two, twos, (settings, work, check, sums, kept, True))
     else:
         for j in range(twos - 1, -1, -1):
             rolled()
-            _receive_two(j, work, check, parities, work.scratch)
-        parities[0], parities[1] = splat(1.0), splat(0.0)
+            _receive_two(j, settings, work, check, sums, work.scratch)
         for j in range(twos):
             rolled()
-            _send_two(j, settings, work, check, parities, work.scratch, False)
+            _send_two(j, settings, work, check, sums, work.scratch, False)
     if check.degree % 2:
-        message = parities[1] / parities[0] if twos else splat(1 / SURE)
+        message = sums[1] / sums[0] if twos else splat(1 / SURE)
         _send(settings, work, check, last, single, message, check.distinct)
 
 
 @step
-def _receive_two(j: int, work: Work, check: Check, later: Rows, kept: Rows) -> None:
-    a, b, own = (
-        _receive(work, check, 2 * j),
-        _receive(work, check, 2 * j + 1),
-        after(kept, _KEPT * j),
-    )
-    even, odd = fma(_limited(a), _limited(b), 1.0), _limited(a) + _limited(b)
-    scale = as_floats(_RECIPROCAL - as_words(even + odd))
-    own[0], own[1], own[2], own[3], own[4], own[5] = (
-        a,
-        b,
-        even * scale,
-        odd * scale,
-        later[0],
-        later[1],
-    )
-    later[0], later[1] = _parity(own[2], own[3], own[4], own[5])
+def _receive_two(
+    j: int, settings: Settings, work: Work, check: Check, later: Rows, kept: Rows
+) -> None:
+    a, b = _receive(work, check, 2 * j), _receive(work, check, 2 * j + 1)
+    own, limited = after(kept, _KEPT * j), (_limited(a), _limited(b))
+    even, odd = fma(*limited, 1.0), limited[0] + limited[1]
+    if j > 0:  # float32 has room for one two that is not scaled
+        scale = as_floats(_RECIPROCAL - as_words(even + odd))
+        even, odd = even * scale, odd * scale
+    own[0], own[1] = (a, b) if settings.layered else limited
+    own[2], own[3], own[4], own[5] = even, odd, later[0], later[1]
+    later[0], later[1] = _parity(even, odd, later[0], later[1])
 
 
 @step
@@ -121,17 +113,18 @@ def _send_two(
     j: int, settings: Settings, work: Work, check: Check, earlier: Rows, kept: Rows, distinct: bool
 ) -> None:
     own = after(kept, _KEPT * j)
-    a, b, (even, odd) = own[0], own[1], _parity(own[4], own[5], earlier[0], earlier[1])
-    earlier[0], earlier[1] = _parity(own[2], own[3], earlier[0], earlier[1])
-    _send(settings, work, check, 2 * j, a, _with_bit(even, odd, _limited(b)), distinct)
-    _send(settings, work, check, 2 * j + 1, b, _with_bit(even, odd, _limited(a)), distinct)
+    a, b = (_limited(own[0]), _limited(own[1])) if settings.layered else (own[0], own[1])
+    others = _parity(own[4], own[5], earlier[0], earlier[1]) if j else (own[4], own[5])
+    earlier[0], earlier[1] = (
+        _parity(own[2], own[3], earlier[0], earlier[1]) if j else (own[2], own[3])
+    )
+    _send(settings, work, check, 2 * j, own[0], _with_bit(*others, b), distinct)
+    _send(settings, work, check, 2 * j + 1, own[1], _with_bit(*others, a), distinct)
 
 
 @step
 def _receive(work: Work, check: Check, i: int) -> Vec:
-    return follow(work, work.posterior, check.before, i) / where(
-        check.fresh, SILENT, check.messages[i]
-    )
+    return follow(work, work.posterior, check.before, i) / check.messages[i]
 
 
 @step

@@ -23,9 +23,14 @@ class WordLengths(NamedTuple):
 def word_lengths(
     message_bits: int, posterior_bits: int | None, llr_step: float | None
 ) -> WordLengths:
-    """With the defaults filled in."""
+    """With the defaults filled in.
+
+    Messages that end below an LLR of 8 leave errors in chains of degree-2 bits, so they span ±16
+    unless that would make a step of 1 or more.
+    """
+    span = 16 if message_bits >= 6 else 8
     return WordLengths(
         message_bits,
         posterior_bits or min(message_bits + 2, 16),
-        llr_step or 2.0 ** (4 - message_bits),
+        llr_step or span / 2 ** (message_bits - 1),
     )

@@ -110,7 +110,7 @@ def test_saturated_posteriors_never_flip(schedule, posterior_bits):
 def test_a_sum_of_thousands_of_messages_is_exact():
     code = Code(np.hstack([np.ones((1200, 1), int), np.eye(1200, dtype=int)]))
     decoder = Decoder(rule="min-sum", message_bits=6, iterations=1)
-    assert decoder.decode(code, np.full(1201, -9.0)).llr[0] == -127 / 4
+    assert decoder.decode(code, np.full(1201, -9.0)).llr[0] == -127 / 2
 
 
 def test_memory_is_counted_in_bits():
