@@ -5,7 +5,10 @@
 Each part takes one to two CPU minutes. The figures are counts, so they hold on any machine.
 """
 
+import itertools
 import sys
+import tempfile
+from pathlib import Path
 from typing import Any
 
 from turbophase.channels import Link, Wiener
@@ -16,7 +19,7 @@ from turbophase.sims import Experiment, Results, Search, Stop, compare, run
 TARGET = 1e-2
 
 
-def simulate(length: int, pilot_period: int, **keys: Any) -> Results:
+def simulate(length: int, pilot_period: int, output: Path | None = None, **keys: Any) -> Results:
     experiment = Experiment(
         code=f"regular-3-6-{length}",
         link=Link(modulation="qpsk", pilot_period=pilot_period),
@@ -24,7 +27,7 @@ def simulate(length: int, pilot_period: int, **keys: Any) -> Results:
         receiver=Receiver(phase=Trellis(levels=32, kernel="sampled")),
         **keys,
     )
-    return run(experiment, workers=1, progress=False)
+    return run(experiment, output, workers=1, progress=False)
 
 
 def span(found: dict[str, Any]) -> str:
@@ -38,11 +41,13 @@ def grid(within_db: float = 0.02) -> None:
     print(f"  search  {span(found)}  {found['frames']:8,} frames")
     points = [2 + 0.05 * step for step in range(11)]
     near = [point for point in points if abs(point - found["ebn0_db"]) < 0.1]
-    for frames in (12_000, 16_000, 20_000, 24_000):
-        results = simulate(4000, 20, ebn0_db=near, stop=Stop(max_frames=frames), seed=2)
-        (row,) = compare(results, fer=TARGET)
-        if row["ebn0_high"] - row["ebn0_low"] <= 2 * within_db:
-            break
+    with tempfile.TemporaryDirectory() as folder:
+        for frames in itertools.count(2000, 500):
+            keys = {"ebn0_db": near, "stop": Stop(max_frames=frames), "seed": 2}
+            (row,) = compare(simulate(4000, 20, Path(folder, "r.h5"), **keys), fer=TARGET)
+            ends = row["ebn0_low"], row["ebn0_high"]
+            if all(abs(end - row["ebn0_db"]) <= within_db for end in ends):
+                break
     total = frames * len(points)
     print(f"  grid    {span(row)}  {total:8,} frames: {frames:,} at each 0.05 dB from 2 to 2.5")
     print(f"  The search takes {found['frames'] / total:.2f} of them.")

@@ -79,7 +79,7 @@ def _run(experiment: str, output: Path, cluster: str | None, options: dict[str, 
             coded = from_table(table, source.parent)
         results = coordinator.run(coded, output, cluster=cluster, **options)
         click.echo(results)
-        plot(results, figure)
+        plot(results, figure, metric="fer" if coded.search and coded.search.fer else "ber")
     return figure
 
 

@@ -153,7 +153,7 @@ def _announce(report: Progress, plan: Plan, path: Path | None) -> None:
         report.say(note)
     if frames := sum(ledger.counts.frames for ledger in plan.ledgers.values()):
         left = "continuing" if plan.points_left else "there is nothing to add"
-        report.say(f"{path} already holds {frames:,} frames of this experiment; {left}.")
+        report.say(f"{path} already holds {frames:,} {plan.unit} of this experiment; {left}.")
 
 
 def _warn(texts: list[str]) -> list[str]:

@@ -13,6 +13,8 @@ from .tasks import Job, Task
 class Plan(ABC):
     """Decides; it neither simulates nor writes. A tracker's runs count as frames."""
 
+    unit = "frames"  # as the user knows them
+
     def __init__(self, job: Job) -> None:
         self.job, self.points_left = job, 0
         self.ledgers: dict[tuple[float, int], Ledger] = {}

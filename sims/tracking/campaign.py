@@ -63,6 +63,8 @@ class TrackingJob(Job):
 
 
 class TrackingCampaign(Plan):
+    unit = "runs"
+
     def __init__(self, experiment: TrackingExperiment, stored: TrackingResults | None) -> None:
         self._seed, self._stored = experiment.seed, stored or TrackingResults((), ())
         self._layouts = tuple(study.layout() for study in experiment.studies)
