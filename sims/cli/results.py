@@ -157,13 +157,15 @@ def merge(results: tuple[Path, ...], output: Path, overwrite: bool) -> None:
 @click.argument("results", type=_PATH)
 @click.option("--label", help="The curve, if there are several.")
 @click.option("--ebn0-db", type=float, help="[default: the highest with a failed frame]")
+@click.option("--esn0-db", type=float, help="The point by its Es/N0 instead.")
 @click.option("--frame", type=int, help="The frame's index.  [default: the first that failed]")
-@click.option("--experiment", metavar="FILE", help="Needed for a plug-in, or a channel's file.")
+@click.option("--experiment", metavar="FILE", help="Needed for a plug-in, or a measured trace.")
 @click.option("-o", "--output", type=_PATH, help="A .png, .svg or .pdf.  [default: beside RESULTS]")
 def replay(
     results: Path,
     label: str | None,
     ebn0_db: float | None,
+    esn0_db: float | None,
     frame: int | None,
     experiment: str | None,
     output: Path | None,
@@ -176,7 +178,7 @@ def replay(
     if output is not None:
         check_figure_path(output)
     seen = replaying.replay(
-        results, label=label, ebn0_db=ebn0_db, frame=frame, experiment=experiment
+        results, label=label, ebn0_db=ebn0_db, esn0_db=esn0_db, frame=frame, experiment=experiment
     )
     output = output or _beside(results, f"-frame-{seen.frame}")
     errors = " ".join(map(str, seen.bit_errors))

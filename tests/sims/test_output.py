@@ -64,8 +64,10 @@ def test_csv_and_json_hold_the_same_points(finished):
         (["plot", "--fer"], "f.svg", b"<?xml"),
         (["plot", "--iterations", "--ebn0-db", 3], "f.pdf", b"%PDF"),
         (["compare", "--ber", 0.02], "f.png", b"\x89PNG"),
+        (["Compare", "--BER", 0.02, "--x", "levels"], "f.svg", b"<?xml"),
+        (["plot", "--x", "levels", "--esn0_db", 2.47], "f.svg", b"<?xml"),
         (
-            ["replay", "--label", "trellis levels=16", "--ebn0-db", 12, "--frame", 3],
+            ["replay", "--label", "trellis levels=16", "--esn0-db", 11.47, "--frame", 3],
             "f.svg",
             b"<?xml",
         ),
