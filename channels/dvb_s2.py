@@ -5,6 +5,7 @@ import functools
 import numpy as np
 from numpy.typing import NDArray
 
+from ..codes.dvb import LENGTHS
 from ..codes.sequences import register_sequence
 from .constellations import Points
 
@@ -35,6 +36,13 @@ RING_RATIOS = {
     "32apsk-8/9": (2.54, 4.33),
     "32apsk-9/10": (2.53, 4.30),
 }
+# The seven bits of every header that the standard defines.
+WORDS = [
+    word
+    for word in range(4 * len(MODCODS) + 4)
+    if word < 4 or not (word & 2 and MODCODS[word // 4 - 1].endswith("9/10"))
+]
+DUMMY = "dummy"
 
 _START_OF_FRAME = 0x18D2E82
 _REED_MULLER = (0x55555555, 0x33333333, 0x0F0F0F0F, 0x00FF00FF, 0x0000FFFF, 0xFFFFFFFF)
@@ -45,6 +53,23 @@ _QUARTER_TURNS = np.array([1, 1j, -1, -1j])
 def signalling(modcod: str, *, short: bool, pilots: bool) -> int:
     """The seven bits that a header carries."""
     return 4 * (MODCODS.index(modcod) + 1) + 2 * short + pilots
+
+
+def describe(word: int) -> str:
+    """What a header announces."""
+    if word < 4:
+        return DUMMY
+    modcod = MODCODS[word // 4 - 1] if word // 4 <= len(MODCODS) else f"number {word // 4}"
+    return f"{modcod} ({'short' if word & 2 else 'normal'}, {'with' if word & 1 else 'no'} pilots)"
+
+
+def frame_symbols(word: int) -> int:
+    """The length of a frame whose header has one of the WORDS."""
+    if word < 4:
+        return HEADER + 36 * 90
+    width = 2 + list(_RATES).index(MODCODS[word // 4 - 1].split("-")[0])
+    data = LENGTHS["short" if word & 2 else "normal"] // width
+    return HEADER + data + (word & 1) * PILOT_BLOCK * ((data - 1) // (PILOT_PERIOD - PILOT_BLOCK))
 
 
 def header_turns(word: int) -> Points:

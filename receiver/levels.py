@@ -5,6 +5,7 @@ each ring of the constellation. Moments would do for PSK, but in QAM and APSK th
 weak noise from the chance of which symbols were sent.
 """
 
+import functools
 from collections.abc import Iterator
 from typing import Any, NamedTuple, TypeAlias
 
@@ -61,6 +62,7 @@ def _histograms(rows: NDArray[Any]) -> Iterator[tuple[Reals, Reals]]:
         yield size, counts.reshape(-1, _BINS).astype(float)
 
 
+@functools.lru_cache(maxsize=1)  # a capture asks for each batch
 def _table(frame: Layout) -> tuple[Levels, Reals]:
     """The hypotheses for an envelope of unit power, and their log densities (bins, hypotheses)."""
     from scipy.special import i0e

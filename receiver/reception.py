@@ -78,10 +78,14 @@ class Reception:
         seed: int,
         first_frame: int = 0,
         true_phase: NDArray[Any] | None = None,
+        doubts: list[str] | None = None,
     ) -> Received:
-        """Finite samples (frames, symbols). A level that is None is estimated for each frame."""
+        """Finite samples (frames, symbols). A level that is None is estimated for each frame.
+
+        An amplitude that does not fit them is an error or a warning, or else is noted in `doubts`.
+        """
         code, count = self._code, len(rows)
-        levels, heard = self._levels(rows, amplitude, noise_variance)
+        levels, heard = self._levels(rows, amplitude, noise_variance, doubts)
         result = Received(
             message=np.zeros((count, code.information_bits), np.uint8),
             codeword=np.empty((count, code.n), np.uint8),
@@ -109,6 +113,11 @@ class Reception:
         np.less(result.llr, 0, out=result.codeword.view(bool))
         return result
 
+    def common_noise(self, rows: NDArray[Any]) -> float:
+        """One N0 for frames that are alike, but for some that may hold only noise."""
+        estimates = estimate_levels(rows, self.frame).noise_variance
+        return float(self._noises_to_try(np.quantile(estimates, [0.25]))[0, 0])
+
     def _keep(self, attempt: Attempt, frames: NDArray[np.intp], result: Received) -> None:
         """A retry replaces the first try only if it is valid."""
         assert attempt.phase is not None
@@ -124,7 +133,7 @@ class Reception:
         result.passes[frames] += attempt.record.rounds()
 
     def _levels(
-        self, rows: NDArray[Any], amplitude: float | None, noise_variance: float | None
+        self, rows: NDArray[Any], amplitude: float | None, noise_variance: float | None, doubts: list[str] | None
     ) -> tuple[Levels, NDArray[np.bool_]]:
         """The levels, given or estimated, and which frames hold a signal.
 
@@ -150,10 +159,13 @@ class Reception:
         plausible = (ratio > 1 / _MISMATCH) & (ratio < _MISMATCH)
         shown = f"the amplitude is taken as {amplitude:g}, and the samples show about"
         shown += f" {np.median(levels.amplitude[heard]):.3g}; give it in their units"
-        if not plausible.any():
-            raise InputError(f"{shown}, or leave it and the noise variance out")
-        if not 1 / _SUSPECT < np.median(ratio[plausible]) < _SUSPECT:
-            warnings.warn(shown, stacklevel=4)
+        if not plausible.any() or not 1 / _SUSPECT < np.median(ratio[plausible]) < _SUSPECT:
+            if doubts is not None:
+                doubts.append(shown)
+            elif plausible.any():
+                warnings.warn(shown, stacklevel=4)
+            else:
+                raise InputError(f"{shown}, or leave it and the noise variance out")
         noise = levels.noise_variance * (ratio**2 if noise_variance is None else 1)
         return Levels(np.full(len(rows), float(amplitude)), noise), plausible
 

@@ -24,7 +24,7 @@ class Encoded:
     """Frames to send.
 
     Attributes:
-        bits: (frames, k), the information bits.
+        bits: (frames, k), the information bits; under DVB-S2, BBFRAMEs before scrambling.
         samples: (frames, symbols), one for each symbol, pilots included, of unit mean energy.
     """
 
@@ -64,19 +64,21 @@ def encode(
     setup = choosing.transmitter(experiment, label)
     code, link = setup.code, setup.link
     symbols = len(link.pilots(len(code.sent_positions)))
+    k = code.information_bits
     if bits is None:
         count = _checked_count(frames, symbols)
         seeds = frame_seeds(setup.seed if seed is None else seed, 0, count)
-        messages = bit_frames(random_bits(seeds, code.k))[:count]
+        messages = bit_frames(random_bits(seeds, k))[:count]
     elif isinstance(bits, str | os.PathLike):
-        messages = read_bits(Path(bits), code.k, pad=pad)
+        messages = read_bits(Path(bits), k, pad=pad)
     else:
-        messages = as_messages(bits, code.k, pad=pad)
+        messages = as_messages(bits, k, pad=pad)
 
     samples = np.empty((_checked_count(len(messages), symbols), symbols), dtype=np.complex64)
     step = max(_CHUNK // symbols, 1)
     for first in range(0, len(messages), step):
-        words = code.encode(messages[first : first + step])
+        part = messages[first : first + step]
+        words = code.encode(code.outer.encode(part) if code.outer else part)
         samples[first : first + step] = link.modulate(words[:, code.sent_positions])
     return Encoded(messages, samples)
 

@@ -1,20 +1,15 @@
 """`turbophase encode` and `turbophase decode`: to a radio and back."""
 
-import io
 import os
+from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from ...core.errors import InputError
 
-if TYPE_CHECKING:
-    from ..captures.bits import Bits
-    from ..captures.decoding import Decoded
-
 _FILE = click.Path(path_type=Path)
-_LISTED = 12
 _experiment = click.option(
     "--experiment", required=True, metavar="FILE", help="An experiment file, or an example's name."
 )
@@ -79,7 +74,18 @@ def encode(
 @click.option("--sent", type=_FILE, help="The bits that were sent, to count errors against.")
 @click.option("--amplitude", type=float, help="The signal's amplitude, in the file's units.")
 @click.option("--noise-variance", type=float, metavar="N0", help="Noise power over signal power.")
-@click.option("--variable", help="Which array of a .mat file.")
+@click.option(
+    "--variable",
+    help="Which array of a .mat or .npz file (or two, as I,Q), columns of a CSV, or recording of a"
+    " SigMF archive.",
+)
+@click.option(
+    "--format",
+    help="The samples' format, if the name's ending does not give it: cf32, cs16, cs8, cu8, wav, ...",
+)
+@click.option(
+    "--progress/--no-progress", default=None, help="Show a bar.  [default: on a terminal]"
+)
 @_overwrite
 def decode(
     samples: Path,
@@ -92,20 +98,22 @@ def decode(
     amplitude: float | None,
     noise_variance: float | None,
     variable: str | None,
+    format: str | None,
+    progress: bool | None,
     overwrite: bool,
 ) -> None:
-    """Decode SAMPLES: .npy, .cf32, .mat or SigMF, with whole frames at one sample per symbol.
+    """Find and decode the frames in SAMPLES, which has one sample per symbol.
 
     Each frame's amplitude and noise are estimated unless you give them. BITS gets every frame,
     failed or not, so that the frames keep their places.
     """
-    import numpy as np
-
     from ..captures import choosing
-    from ..captures.bits import bits_format, read_bits, serialise_bits
-    from ..captures.decoding import decode_frames, load_frames
-    from ..report.tables import csv_table
-    from ..storage.atomic import replace
+    from ..captures.bits import bits_format, read_bits
+    from ..captures.decoding import Decoding
+    from ..captures.outputs import ArrayFile, BitsFile, TableFile
+    from ..captures.summary import Summary
+    from ..samples import open_samples
+    from ..storage.atomic import replacing
 
     if output is not None:
         bits_format(output)
@@ -114,29 +122,31 @@ def decode(
             raise InputError(f"{path}: this is written as {ending}; end its name in that")
     _check_outputs([output, phase, report], [samples, sent, Path(experiment)], overwrite)
     setup = choosing.receiver(experiment, label)
-    for warning in setup.chain().warnings:
-        click.echo(f"Warning: {warning}.", err=True)
-    rows = load_frames(samples, setup, variable)
-    truth = None if sent is None else read_bits(sent, setup.code.k, pad=True)
-    if truth is not None and len(truth) != len(rows):
-        raise InputError(f"{sent} has {len(truth)} frames, and the capture has {len(rows)}")
-
-    result = decode_frames(rows, setup, amplitude, noise_variance, with_phase=phase is not None)
-    if output is not None:
-        replace(output, serialise_bits(output, result.bits))
-    if phase is not None:
-        stream = io.BytesIO()
-        np.save(stream, result.phase)
-        replace(phase, stream.getvalue())
-    if report is not None:
-        replace(report, (csv_table(_report(result, truth)) + "\n").encode())
-    lines = _summary(result, truth, amplitude is None, noise_variance is None)
+    capture = open_samples(samples, variable=variable, format=format)
+    decoding = Decoding(capture, setup, amplitude, noise_variance)
+    truth = None if sent is None else read_bits(sent, setup.code.information_bits, pad=True)
+    summary = Summary(truth)
+    with ExitStack() as files:
+        bits = output and BitsFile(files.enter_context(replacing(output)), output)
+        phases = phase and ArrayFile(files.enter_context(replacing(phase)))
+        table = report and TableFile(files.enter_context(replacing(report)))
+        for part in decoding.parts(progress=progress):
+            columns = summary.add(part)
+            if bits:
+                bits.add(part.bits)
+            if phases:
+                phases.add(part.phase)
+            if table:
+                table.add(columns)
+        whole = summary.frames * decoding.symbols == len(capture)
+        if truth is not None and whole and len(truth) != summary.frames:
+            raise InputError(f"{sent} has {len(truth)} frames, and the capture has {summary.frames}")
+    lines = summary.lines(decoding, amplitude is None, noise_variance is None)
     _show({**lines, "bits": output or "not saved; add -o BITS", "phase": phase, "report": report})
-    if not result.valid.any():
+    if not summary.valid:
         click.echo(
-            "No frame was decoded. Check that the capture starts at a frame's first symbol, that I"
-            " and Q are not swapped, and that the receiver's sigma_deg and max_frequency_offset"
-            " cover the radio's.",
+            "No frame was decoded. Check that the code and the link are the transmitter's, that"
+            " Es/N0 is enough for them, and that the receiver's sigma_deg covers the radio's.",
             err=True,
         )
 
@@ -151,44 +161,6 @@ def _check_outputs(outputs: list[Path | None], inputs: list[Path | None], overwr
             raise InputError(f"{path}: this is also {role}; choose another name")
         taken[os.path.realpath(path)] = "another output"
         check_new(path, overwrite)
-
-
-def _report(result: "Decoded", truth: "Bits | None") -> list[dict[str, Any]]:
-    columns = {
-        "frame": list(range(len(result.valid))),
-        "valid": result.valid.astype(int).tolist(),
-        "passes": result.passes.tolist(),
-        "amplitude": result.amplitude.tolist(),
-        "noise_variance": result.noise_variance.tolist(),
-    }
-    if truth is not None:
-        columns["bit_errors"] = (result.bits != truth).sum(axis=1).tolist()
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-
-
-def _summary(
-    result: "Decoded", truth: "Bits | None", own_amplitude: bool, own_noise: bool
-) -> dict[str, str]:
-    import numpy as np
-
-    def spread(values: Any, form: str, unit: str, estimated: bool) -> str:
-        low, median, high = np.quantile(values[result.passes > 0], [0, 0.5, 1])
-        span = f"; frames range from {low:{form}} to {high:{form}}" if low < high else ""
-        return f"{median:{form}}{unit} ({'estimated' if estimated else 'given'}{span})"
-
-    failed = np.flatnonzero(~result.valid)
-    lines = {"decoded": f"{result.valid.sum()} of {len(result.valid)} frames"}
-    if len(failed):
-        listed = ", ".join(map(str, failed[:_LISTED])) + ", ..." * (len(failed) > _LISTED)
-        lines["failed"] = f"{listed} (counting from 0)"
-    lines["amplitude"] = spread(result.amplitude, ".3g", "", own_amplitude)
-    lines["Es/N0"] = spread(-10 * np.log10(result.noise_variance), ".2f", " dB", own_noise)
-    if truth is not None:
-        wrong = (result.bits != truth).sum(axis=1)
-        frames, unnoticed = np.count_nonzero(wrong), np.count_nonzero(wrong[result.valid])
-        lines["bit errors"] = f"{wrong.sum()} (BER {wrong.sum() / truth.size:.2e})"
-        lines["frame errors"] = f"{frames} (FER {frames / len(wrong):.2e}), {unnoticed} undetected"
-    return lines
 
 
 def _show(lines: dict[str, Any]) -> None:

@@ -71,7 +71,7 @@ def test_the_command_and_its_twin_agree():
         ("decode tx.npy -o new.npy --phase new.npy", "also another output"),
         ("decode tx.npy -o new.dat", "must end in"),
         ("decode tx.npy -o new.txt --report no/frames.csv", "does not exist"),
-        ("decode short.cf32 -o new.txt", "short.cf32: the capture has 685 samples"),
+        ("decode short.cf32 -o new.txt", "short.cf32: the capture has 342 samples"),
         ("decode one.cf32 -o new.txt --sent sent.txt", "2 frames, and the capture has 1"),
         ("encode --frames 1 -o tx.npy", "exists"),
         ("encode --frames 1 -o new.npy --sent sent.txt", "exists"),
@@ -83,16 +83,35 @@ def test_the_command_and_its_twin_agree():
 )
 def test_a_mistake_changes_no_file(line, message):
     turbophase("encode --experiment link.toml --frames 2 -o tx.npy --sent sent.txt")
-    write_samples("short.cf32", read_samples("tx.npy").ravel()[:-1])
+    write_samples("short.cf32", read_samples("tx.npy")[0, :-1])
     write_samples("one.cf32", read_samples("tx.npy")[0])
     before = {path: path.read_bytes() for path in Path().iterdir()}
     assert message in turbophase(f"{line} --experiment link.toml", status=2)
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
 
 
-def test_a_capture_that_is_out_of_step_gets_a_hint():
-    write_samples("rx.npy", np.roll(encode("link.toml", frames=2).samples, 5))
-    assert "starts at a frame's first symbol" in turbophase("decode rx.npy --experiment link.toml")
+def test_a_capture_that_starts_anywhere_is_held_against_the_right_frames():
+    turbophase("encode --experiment link.toml --frames 70 -o tx.npy --sent sent.npy")
+    frames = read_samples("tx.npy")
+    frames[[3, 9], 100:] = frames[[4, 10], 100:]
+    capture = frames.ravel()[1000:-1] * np.exp(0.5j * np.arange(frames.size - 1001))
+    capture.conj().astype(np.complex64).tofile("rx.data")
+    output = turbophase(
+        "decode rx.data --format cf32 --experiment link.toml --sent sent.npy -o bits.bin"
+        " --report frames.csv --progress"
+    )
+    for text in ("64 of 66 frames", "29 samples before", "342 after", "mirrored", "0.0796 cycles"):
+        assert text in output
+    assert "frame errors    2 " in output and "%|" in output
+    rows = list(csv.DictReader(Path("frames.csv").read_text().splitlines()))
+    assert [int(row["start"]) for row in rows] == list(range(29, 29 + 66 * 343, 343))
+    bits = np.unpackbits(np.fromfile("bits.bin", np.uint8))[: 66 * 324].reshape(66, -1)
+    assert np.array_equal(bits[7:], np.load("sent.npy")[10:69])
+
+
+def test_a_capture_that_does_not_decode_gets_a_hint():
+    write_samples("rx.npy", encode("link.toml", frames=2).samples[:, ::-1])
+    assert "No frame was decoded" in turbophase("decode rx.npy --experiment link.toml")
 
 
 def test_frames_that_carry_a_satellites_phase_decode_at_3_db(data):

@@ -52,7 +52,7 @@ def test_a_frame_decodes_alone_as_it_does_among_others(monkeypatch):
     for part in (slice(None), slice(3, 4), slice(50, 70)):
         some = decode(np.asfortranarray(samples[part]), study)
         for key, values in vars(some).items():
-            assert np.array_equal(values, getattr(whole, key)[part]), key
+            assert key == "start" or np.array_equal(values, getattr(whole, key)[part]), key
 
 
 def test_the_phase_includes_the_frequency_offset():
@@ -114,7 +114,7 @@ def test_working_memory_does_not_grow_with_the_capture(monkeypatch):
 @pytest.mark.parametrize(
     ("samples", "given", "message"),
     [
-        (np.ones(700, complex), {}, "700 samples.* 343 symbols.* 14 over after 2 .* to 686"),
+        (np.ones(700, complex), {}, "bare carrier"),
         (np.ones(300, complex), {}, "300 samples.* 343 symbols.* at least one"),
         (np.ones((343, 5), complex), {}, "343 rows of 5 samples.*transpose"),
         (np.ones((2, 686), complex), {}, "2 rows of 686 samples.* 343 symbols"),

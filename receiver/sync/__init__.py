@@ -1,0 +1,1 @@
+"""Finding the frames in a capture: their starts, a mirrored spectrum, the frequency and DC."""

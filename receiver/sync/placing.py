@@ -1,0 +1,68 @@
+"""A frame of a quasi-cyclic code may decode at a start that is a few symbols off.
+
+Shifted by a symbol, its bits are nearly another codeword: the one with every block rotated. Only
+the bits at the blocks' edges differ, so the true start is the one whose codeword fits best.
+"""
+
+import bisect
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ...codes import Code
+from .listener import Listener
+from .tuning import Tuning
+
+_MOST_STEPS = 32
+
+
+class Placing:
+    """Checks the starts of frames that have decoded. For most codes it has nothing to do."""
+
+    def __init__(self, listener: Listener) -> None:
+        self._listener, self._shifts = listener, np.zeros(0, np.int64)
+        exposed = listener.link.interleaver != "random" and not listener.framing.self_evident
+        if exposed and not listener.code_is_blind and _is_nearly_cyclic(listener.code):
+            period = listener.link.pilot_period or 3
+            steps = np.array([1, 2, period, 2 * period])
+            self._shifts = np.unique([0, *steps, *-steps])
+
+    def shift(self, start: int, tuning: Tuning) -> int:
+        """From a start that decodes to the true one."""
+        total = 0
+        for _ in range(_MOST_STEPS):
+            if not (step := self._step(start + total, tuning)):
+                break
+            total += step
+        return total
+
+    def count_in_place(self, starts: list[int], tuning: Tuning) -> int:
+        """How many of these frames in a row come before the first that is off."""
+        if not starts or not self._step(starts[-1], tuning):
+            return len(starts)
+        return bisect.bisect(starts[:-1], False, key=lambda start: bool(self._step(start, tuning)))
+
+    def _step(self, start: int, tuning: Tuning) -> int:
+        if not len(self._shifts):
+            return 0
+        listener, reach = self._listener, int(self._shifts[-1])
+        low, high = start - reach, start + listener.symbols + reach
+        first, stop = max(low, 0), min(high, len(listener.capture))
+        stretch = tuning.rows(listener.capture, [first], stop - first)[0]
+        stretch = np.pad(stretch, (first - low, high - stop))
+        rows = sliding_window_view(stretch, listener.symbols)[reach + self._shifts]
+        got = listener.once(rows)
+        sent = listener.link.modulate(got.codeword[:, listener.code.sent_positions])
+        energies = (abs(rows.astype(complex)) ** 2).sum(axis=1) * (abs(sent) ** 2).sum(axis=1)
+        fits = (rows * np.exp(-1j * got.phase) * sent.conj()).real.sum(axis=1) / np.sqrt(energies)
+        usable = got.valid & np.isfinite(fits)
+        # Where the start itself fails this time, nothing is known of its fit.
+        if not usable[len(self._shifts) // 2]:
+            usable &= fits > fits[len(self._shifts) // 2]
+        return int(self._shifts[np.where(usable, fits, -np.inf).argmax()]) if usable.any() else 0
+
+
+def _is_nearly_cyclic(code: Code) -> bool:
+    """Whether many checks, moved on by one column, are checks again."""
+    marks = np.random.default_rng(0).integers(2**40, size=code.n + 1)
+    return bool(np.isin(code.h @ marks[1:], code.h @ marks[:-1]).mean() > 0.2)
