@@ -133,7 +133,11 @@ class Reception:
         result.passes[frames] += attempt.record.rounds()
 
     def _levels(
-        self, rows: NDArray[Any], amplitude: float | None, noise_variance: float | None, doubts: list[str] | None
+        self,
+        rows: NDArray[Any],
+        amplitude: float | None,
+        noise_variance: float | None,
+        doubts: list[str] | None,
     ) -> tuple[Levels, NDArray[np.bool_]]:
         """The levels, given or estimated, and which frames hold a signal.
 
@@ -198,7 +202,7 @@ def _source(
         if true_phase is not None:
             angles = true_phase[own]
             phase[:] = to_lanes(angles - 2 * np.pi * np.rint(angles / (2 * np.pi)))
-        return seeds[own]
+        return seeds.take(own)
 
     return source
 

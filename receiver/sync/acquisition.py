@@ -86,12 +86,14 @@ class Acquisition:
         noise, found = max(float(np.median(noises[heard])), 0.01), []
         sigma, reach = listener.assumed(noise)
         rows = rows[heard] / amplitude[heard, None]
+        wander = listener.wander(sigma, len(rows))
         for offset in likely_offsets(rows, listener.frame, noise, sigma):
             for mirrored in sighting.mirrors:
                 frequency = (seen.frequency + offset) * (1 if mirrored == seen.mirrored else -1)
-                if abs(frequency - current.frequency) <= reach:
+                if abs(frequency - current.frequency) <= reach + wander:
                     found.append(Tuning(seen.dc, mirrored, current.frequency))
-                found.append(Tuning(seen.dc, mirrored, frequency))
+                if abs(frequency - current.frequency) > wander:
+                    found.append(Tuning(seen.dc, mirrored, frequency))
         found.sort(key=lambda tuning: tuning.frequency != current.frequency)
         # A payload that is far from random has a mean of its own.
         found += [dataclasses.replace(tuning, dc=0j) for tuning in found[:2]]

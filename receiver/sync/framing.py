@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...channels.link import Layout
+from ..carrier import dc_offset
 from .pattern import Pattern
-from .tuning import Capture, Signal, Tuning, dc_offset, directions
+from .tuning import Capture, Signal, Tuning, directions
 
 _ENOUGH_PAIRS = 1000  # of known symbols, to find a start at any SNR at which a code works
 _MOST_FOLDS = 8

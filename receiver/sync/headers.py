@@ -9,9 +9,10 @@ from scipy import fft
 
 from ...channels import dvb_s2
 from ...channels.dvb_s2 import HEADER, START
+from ..carrier import dc_offset
 from .framing import Sighting, Slot
 from .pattern import Pattern
-from .tuning import Capture, Signal, Tuning, dc_offset, directions
+from .tuning import Capture, Signal, Tuning, directions
 
 # A match is the squared correlation of the samples' directions with a header. It is 1 without
 # noise, and 0.35 ± 0.06 at the lowest Es/N0 of the standard.

@@ -60,6 +60,10 @@ class Listener:
         context = self.stages[0].fitted(self.frame, self.channel, noise_variance)
         return context.sigma, context.max_offset
 
+    def wander(self, sigma: float, frames: int) -> float:
+        """The frequency offset that the phase noise of this many frames explains."""
+        return float(sigma * max(0.03, 4 / (self.symbols * frames) ** 0.5) + 1 / self.symbols)
+
     def starts(self, start: int, tuning: Tuning, count: int) -> list[int]:
         """Of up to `count` of our frames that follow from `start`."""
         slots = self.framing.follow(self.capture, tuning, start, count)
@@ -85,7 +89,7 @@ class Listener:
     def unsatisfied(self, rows: Signal) -> NDArray[np.int64]:
         """Each frame's unsatisfied checks after one short pass; all, if it decodes to zeros."""
         words = self.once(rows, self._glance).codeword
-        faults = ((self.code.h @ words.T) & 1).sum(axis=0, dtype=np.int64)
+        faults = (np.asarray(self.code.h @ words.T) & 1).sum(axis=0, dtype=np.int64)
         return np.where(words.any(axis=1), faults, self.code.h.shape[0])
 
     @functools.cached_property

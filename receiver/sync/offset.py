@@ -25,8 +25,8 @@ def likely_offsets(rows: Signal, frame: Layout, noise_variance: float, sigma: fl
     """In radians per symbol, the best first, for frames (frames, symbols) of unit amplitude."""
     symbols = rows.shape[1]
     size = 4 << symbols.bit_length()
-    rows = rows if frame.turns is None else rows * frame.turns.conj()
-    radius, angle = np.minimum(abs(rows), _RADII[-1]), np.angle(rows)
+    plain = rows if frame.turns is None else rows * frame.turns.conj()
+    radius, angle = np.minimum(abs(plain), _RADII[-1]), np.angle(plain)
     terms = [(1, frame.pilots * radius / noise_variance)]
     for m, table in _data_harmonics(frame.points, noise_variance):
         terms.append((m, ~frame.pilots * np.interp(radius, _RADII, table)))

@@ -65,4 +65,5 @@ class Placing:
 def _is_nearly_cyclic(code: Code) -> bool:
     """Whether many checks, moved on by one column, are checks again."""
     marks = np.random.default_rng(0).integers(2**40, size=code.n + 1)
-    return bool(np.isin(code.h @ marks[1:], code.h @ marks[:-1]).mean() > 0.2)
+    moved, own = np.asarray(code.h @ marks[1:]), np.asarray(code.h @ marks[:-1])
+    return bool(np.isin(moved, own).mean() > 0.2)

@@ -9,8 +9,6 @@ from numpy.typing import NDArray
 
 Signal: TypeAlias = NDArray[np.complex64]
 
-_CHANCE = 12.0  # a mean of noise exceeds this many times its variance once in e^12
-
 
 class Capture(Protocol):
     """Samples that are read a piece at a time."""
@@ -42,14 +40,6 @@ class Tuning:
         if self.frequency:
             rows *= np.exp(-1j * self.frequency * np.arange(symbols)).astype(np.complex64)
         return rows
-
-
-def dc_offset(samples: Signal) -> complex:
-    """The mean, or zero if random symbols could have it by chance."""
-    parts = np.ascontiguousarray(samples).reshape(-1).view(np.float32)
-    total = complex(samples.sum(dtype=np.complex128))
-    energy = float(np.einsum("k,k->", parts, parts, dtype=float))
-    return total / samples.size if abs(total) ** 2 > _CHANCE * energy else 0j
 
 
 def directions(samples: Signal) -> Signal:

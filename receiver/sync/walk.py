@@ -5,6 +5,7 @@ search. So a capture of whole frames that needs no correction is decoded exactly
 """
 
 import dataclasses
+import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -14,12 +15,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.vector import LANES
+from ..carrier import dc_offset
 from ..reception import Received
 from .acquisition import Acquisition
 from .framing import Slot
 from .listener import Heard, Listener
 from .placing import Placing
-from .tuning import Tuning, dc_offset
+from .tuning import Tuning
 
 _FEW_FAILURES = 4  # more at the end of a batch look like a lost lock, so the next batch is small
 _RECENT = 16  # frames, for the frequency
@@ -192,9 +194,8 @@ class Walk:
         noises = heard.received.noise_variance[heard.proven][-_RECENT:]
         if not len(noises):
             return np.inf
-        sigma, reach = self._listener.assumed(2.0 ** np.round(np.log2(np.median(noises))))
-        symbols = self._listener.symbols
-        return reach + sigma * max(0.03, 4 / (symbols * len(noises)) ** 0.5) + 1 / symbols
+        sigma, reach = self._listener.assumed(2.0 ** round(math.log2(np.median(noises))))
+        return reach + self._listener.wander(sigma, len(noises))
 
     def _pass(self, batch: _Batch) -> Frames | None:
         """Leave these frames behind, and give those of ours that hold a signal.

@@ -13,6 +13,7 @@ from tqdm import tqdm
 from ...channels import dvb_s2
 from ...core.errors import InputError, located
 from ...core.vector import LANES
+from ...receiver.carrier import is_bare_carrier
 from ...receiver.levels import Reals
 from ...receiver.receiver import stages
 from ...receiver.sync.listener import Listener
@@ -113,7 +114,11 @@ class Decoding:
             warnings.warn(warning, stacklevel=3)
         parts = stages(setup.receiver), setup.code, setup.link, setup.channel
         listener = Listener(capture, *parts, amplitude, noise_variance, setup.seed)
-        self.capture, self.symbols, self._header = capture, listener.symbols, setup.link.dvb_s2_header
+        self.capture, self.symbols, self._header = (
+            capture,
+            listener.symbols,
+            setup.link.dvb_s2_header,
+        )
         self._pilots = int(listener.frame.pilots.sum())
         with self._located():
             _check_shape(capture, self.symbols, self._pilots)
@@ -125,7 +130,9 @@ class Decoding:
         """The frames, a batch at a time. With None, the bar is shown only on a terminal."""
         total, heard = len(self.capture), False
         hidden = None if progress is None else not progress
-        with tqdm(total=total, unit=" samples", unit_scale=True, disable=hidden, leave=False) as bar:
+        with tqdm(
+            total=total, unit=" samples", unit_scale=True, disable=hidden, leave=False
+        ) as bar:
             for frames in self._walk:
                 bar.set_postfix_str(f"{self.findings.proven} decoded", refresh=False)
                 bar.update(min(self.findings.position, total) - bar.n)
@@ -140,7 +147,9 @@ class Decoding:
         """Refuse a capture without frames, and warn of what may mislead in one with frames."""
         found = self.findings
         notes = list(found.doubts)
-        if others := [f"{n} of {kind}" for kind, n in found.foreign.items() if kind != dvb_s2.DUMMY]:
+        if others := [
+            f"{n} of {kind}" for kind, n in found.foreign.items() if kind != dvb_s2.DUMMY
+        ]:
             assert self._header is not None
             notes.append(
                 f"the experiment's MODCOD is {dvb_s2.describe(self._header)}, and the headers show"
@@ -148,8 +157,10 @@ class Decoding:
             )
         look = self.capture.read(max(len(self.capture) - _LOOK, 0) // 2, _LOOK)
         zeros = found.zeros if self._pilots else 0  # without pilots, any frame may give zeros
-        if not found.proven and (zeros or is_carrier(look)):
-            notes.append("the capture is a bare carrier or a DC offset, or its frames are all zeros")
+        if not found.proven and (zeros or is_bare_carrier(look)):
+            notes.append(
+                "the capture is a bare carrier or a DC offset, or its frames are all zeros"
+            )
         elif zeros:
             notes.append(f"{zeros} frames are all zeros, which a bare carrier gives too")
         if not heard:

@@ -31,7 +31,7 @@ class Sent:
                 rows.append(row)
             elif later := next(((j, r) for j, r in enumerate(found[i:]) if r is not None), None):
                 rows.append(later[1] - later[0])
-            wrong = [np.count_nonzero(messages[row % len(messages)] != guess) for row in rows]
+            wrong = [int((messages[row % len(messages)] != guess).sum()) for row in rows]
             best = -1 if wrong[-1] < min(wrong[0], _NEAR * len(guess)) else 0
             if min(wrong) > _NEAR * len(guess) and not self._next:  # nothing has matched yet
                 rows, wrong = list(range(len(messages))), (messages != guess).sum(axis=1).tolist()
@@ -89,7 +89,9 @@ class Summary:
         if self._sent is not None:
             bits, frames, unseen = (self._errors[key] for key in ("bits", "frames", "undetected"))
             lines["bit errors"] = f"{bits} (BER {bits / self._bits:.2e})"
-            lines["frame errors"] = f"{frames} (FER {frames / self.frames:.2e}), {unseen} undetected"
+            lines["frame errors"] = (
+                f"{frames} (FER {frames / self.frames:.2e}), {unseen} undetected"
+            )
         return lines
 
     def _synchronisation(self, decoding: Decoding) -> dict[str, str]:

@@ -81,7 +81,7 @@ def encode(
 )
 @click.option(
     "--format",
-    help="The samples' format, if the name's ending does not give it: cf32, cs16, cs8, cu8, wav, ...",
+    help="The samples' format, if the name does not give it: cf32, cs16, cs8, cu8, wav, ...",
 )
 @click.option(
     "--progress/--no-progress", default=None, help="Show a bar.  [default: on a terminal]"
@@ -140,7 +140,9 @@ def decode(
                 table.add(columns)
         whole = summary.frames * decoding.symbols == len(capture)
         if truth is not None and whole and len(truth) != summary.frames:
-            raise InputError(f"{sent} has {len(truth)} frames, and the capture has {summary.frames}")
+            raise InputError(
+                f"{sent} has {len(truth)} frames, and the capture has {summary.frames}"
+            )
     lines = summary.lines(decoding, amplitude is None, noise_variance is None)
     _show({**lines, "bits": output or "not saved; add -o BITS", "phase": phase, "report": report})
     if not summary.valid:

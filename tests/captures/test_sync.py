@@ -32,10 +32,15 @@ def on_air(symbols, noise_variance, sigma_deg=2.0):
         ({"modulation": "qpsk", "pilot_period": 10, "closing_pilot": False}, 0.4),  # no start shows
         ({"modulation": "bpsk", "pilot_period": 40, "pilot_block": 4}, 0.7),
         ({"modulation": "qpsk", "preamble": 30}, 0.2),
-        ({"modulation": "qpsk", "pilot_positions": [0, 1, 3, 7, 12, 20, 30, 44, 65, 200, 330]}, 0.1),
+        (
+            {"modulation": "qpsk", "pilot_positions": [0, 1, 3, 7, 12, 20, 30, 44, 65, 200, 330]},
+            0.1,
+        ),
     ],
 )
-@pytest.mark.parametrize(("cut", "mirrored", "offset"), [(1, 0, 0), (141, 1, 0.083), (300, 0, -0.11)])
+@pytest.mark.parametrize(
+    ("cut", "mirrored", "offset"), [(1, 0, 0), (141, 1, 0.083), (300, 0, -0.11)]
+)
 def test_frames_are_found_from_any_start(keys, noise_variance, cut, mirrored, offset):
     study = experiment(link=Link(**keys), channel=Wiener(sigma_deg=2))
     sent = encode(study, frames=12)
@@ -85,7 +90,9 @@ def test_a_rotated_word_of_a_quasi_cyclic_code_is_not_taken_for_the_sent_one(cod
 def test_noise_and_a_carrier_around_the_frames_are_skipped():
     study = experiment()
     bits, samples, _, n0 = received(study, 20, 5.0)
-    capture = np.concatenate([noise(9000, n0), 1 + noise(3000, n0), samples.ravel(), noise(7000, n0)])
+    capture = np.concatenate(
+        [noise(9000, n0), 1 + noise(3000, n0), samples.ravel(), noise(7000, n0)]
+    )
     result = decode(capture, study)
     assert np.array_equal(result.bits, bits) and result.start[0] == 12000
 
@@ -94,7 +101,9 @@ def test_bursts_are_found_one_by_one():
     study = experiment(link=Link(modulation="qpsk", preamble=40, pilot_period=20))
     bits, samples, _, n0 = received(study, 4, 6.0)
     gaps = [noise(length, n0, length) for length in (50, 100, 900, 31)]
-    result = decode(np.concatenate([x for pair in zip(gaps, samples, strict=True) for x in pair]), study)
+    result = decode(
+        np.concatenate([x for pair in zip(gaps, samples, strict=True) for x in pair]), study
+    )
     assert np.array_equal(result.bits[result.valid], bits)
 
 
@@ -158,9 +167,23 @@ def test_dvb_s2_skips_dummy_frames_and_other_modcods_and_survives_a_drop(mirrore
     ours, other = encode(dvb(), frames=7), encode(dvb("16apsk-2/3", pilots=False), frames=1)
     dummy, s = frame_turns(0, 0, 3330) * np.exp(0.25j * np.pi), ours.samples
     broken = np.delete(s[4], range(3000, 4500))
-    parts = s[0, 5000:], dummy, s[1], dummy, dummy, s[2], other.samples[0], s[3], broken, *s[5:], s[0, :99]
+    parts = (
+        s[0, 5000:],
+        dummy,
+        s[1],
+        dummy,
+        dummy,
+        s[2],
+        other.samples[0],
+        s[3],
+        broken,
+        *s[5:],
+        s[0, :99],
+    )
     capture = turned(on_air(np.concatenate(parts), 0.6, sigma_deg=0.3), offset)
-    with pytest.warns(UserWarning, match=r"is qpsk-1/2 \(short, with.*1 of 16apsk-2/3 \(short, no "):
+    with pytest.warns(
+        UserWarning, match=r"is qpsk-1/2 \(short, with.*1 of 16apsk-2/3 \(short, no "
+    ):
         result = decode(0.01 * ((capture.conj() if mirrored else capture) + 0.5), dvb())
     assert result.valid.tolist() == [True, True, True, False, True, True]
     assert np.array_equal(result.bits[result.valid], ours.bits[[1, 2, 3, 5, 6]])
@@ -170,5 +193,7 @@ def test_dvb_s2_skips_dummy_frames_and_other_modcods_and_survives_a_drop(mirrore
 
 def test_a_capture_of_another_modcod_says_which():
     capture = turned(on_air(encode(dvb("8psk-2/3"), frames=4).samples, 0.2, 0.3), 0.05)[1234:]
-    with pytest.raises(InputError, match=r"MODCOD is qpsk-1/2 .* 3 of 8psk-2/3 \(short, with pilots"):
+    with pytest.raises(
+        InputError, match=r"MODCOD is qpsk-1/2 .* 3 of 8psk-2/3 \(short, with pilots"
+    ):
         decode(capture, dvb())
