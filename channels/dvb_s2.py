@@ -94,7 +94,7 @@ def _gold_quarters(gold_code: int) -> NDArray[np.uint8]:
     x = register_sequence([1] + [0] * 17, (11, 18), GOLD_CODES)
     y = register_sequence([1] * 18, (8, 11, 13, 18), GOLD_CODES)
     z = np.roll(x, -gold_code) ^ y
-    return (2 * np.roll(z, -(2**17)) + z).astype(np.uint8)
+    return np.asarray(2 * np.roll(z, -(2**17)) + z, np.uint8)
 
 
 def _bits(number: int, count: int) -> NDArray[np.int64]:

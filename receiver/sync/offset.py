@@ -5,6 +5,8 @@ a data symbol those of its constellation's symmetry, such as the fourth. Each ha
 spectral line at m times the offset. Together they tell apart the aliases that periodic pilots have.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
@@ -27,7 +29,7 @@ def likely_offsets(rows: Signal, frame: Layout, noise_variance: float, sigma: fl
     size = 4 << symbols.bit_length()
     plain = rows if frame.turns is None else rows * frame.turns.conj()
     radius, angle = np.minimum(abs(plain), _RADII[-1]), np.angle(plain)
-    terms = [(1, frame.pilots * radius / noise_variance)]
+    terms: list[tuple[int, NDArray[Any]]] = [(1, frame.pilots * radius / noise_variance)]
     for m, table in _data_harmonics(frame.points, noise_variance):
         terms.append((m, ~frame.pilots * np.interp(radius, _RADII, table)))
     evidence = np.zeros(size)
