@@ -9,39 +9,60 @@ from ..channels.constellations import Points
 from ..channels.link import Layout
 from ..core.jit import kernel, variant
 from ..core.lanes import Floats, Indices, buffer
-from ..core.vector import fma, maximum, select, splat, unpack, vectors
+from ..core.vector import LANES, fma, maximum, select, splat, unpack, vectors
 from ..core.vmath import LOG2_E, clamp, cos_sin, exp2, log
 from .decoder.sum_product import SURE
+from .filters.axes import split_axes
 from .filters.sensor import turned_back
 
 _TINY = 2.0**-125
 
 
 class Demapper:
-    """The demapper of one frame layout. `columns` are the codeword's sent positions."""
+    """The demapper of one frame layout. `columns` are the codeword's sent positions.
 
-    def __init__(self, frame: Layout, columns: Indices) -> None:
-        self._frame = frame
+    With `compact`, its tables are the smallest that give the same ratios: by axis for square QAM,
+    and with no P_u for a pilot. They are for the modules that have `takes_compact_tables`.
+    """
+
+    def __init__(self, frame: Layout, columns: Indices, *, compact: bool = False) -> None:
+        self._frame, self._compact = frame, compact
         self._places = (frame.data_symbols, columns[frame.bit_order])
-        self._to_priors, self._to_bits = _kernels(frame.bit_order.shape[1])
+        self._axes = split_axes(frame.alphabet) if compact else None
+        self._parts = 1 if self._axes is None else 2
+        if self._axes is not None:  # each axis is demapped as a symbol of its own
+            halves = 2 * frame.data_symbols[:, None] + np.arange(2)
+            bits = self._places[1][:, self._axes.bits].reshape(halves.size, -1)
+            self._places = (halves.ravel().astype(np.uint32), np.ascontiguousarray(bits))
+        self._size = 1 << self._places[1].shape[1]
+        self._to_priors, self._to_bits = _kernels(self._places[1].shape[1])
 
     def new_priors(self) -> Floats:
         """P_d (symbols, M, LANES) before any decoding: uniform, and certain at the pilots."""
-        frame, size = self._frame, len(self._frame.points)
-        priors = buffer(len(frame.pilots), len(frame.alphabet))
-        priors[frame.data_symbols, :size] = 1 / size
-        priors[frame.pilots, frame.pilot_label] = 1
-        return priors
+        frame, axes = self._frame, self._axes
+        symbols, extra = len(frame.pilots), len(frame.alphabet) - len(frame.points)
+        priors = buffer(symbols, self._parts, self._size + extra)
+        priors[frame.data_symbols, :, : self._size] = 1 / self._size
+        for part in range(self._parts):
+            pilot = frame.pilot_label if axes is None else axes.places[part, frame.pilot_label]
+            priors[frame.pilots, part, pilot] = 1
+        return priors.reshape(symbols, -1, LANES)
+
+    def new_likelihoods(self) -> Floats:
+        """Room for P_u (symbols, M, LANES)."""
+        size = self._parts * self._size if self._compact else len(self._frame.alphabet)
+        return buffer(len(self._frame.pilots), size)
 
     def update_priors(self, extrinsic: Floats, fresh: int, priors: Floats) -> None:
         """P_d(x) = Π P(bit), from the decoder's ratios (n, LANES), reset in the `fresh` lanes."""
-        self._to_priors(*self._places, extrinsic, fresh, priors)
+        self._to_priors(*self._places, extrinsic, fresh, self._split(priors))
 
     def demap(
         self, likelihoods: Floats, priors: Floats, extrinsic: Floats, channel: Floats
     ) -> None:
         """Each bit's ratio from P_u and the priors of the other bits of its symbol."""
-        self._to_bits(*self._places, likelihoods, priors, extrinsic, channel)
+        tables = self._split(likelihoods), self._split(priors)
+        self._to_bits(*self._places, *tables, extrinsic, channel)
 
     def demap_coherently(
         self, axes: Points, noise_variance: float, samples: Floats, phase: Floats, llr: Floats
@@ -49,6 +70,9 @@ class Demapper:
         """LLRs (n, LANES) at a known phase, for points Σ ±axes: 4·Re(r e^(−jθ) axis*) / N0."""
         scaled = np.stack([axes.real, axes.imag], axis=1) * (4 / noise_variance)
         _project(*self._places, scaled.astype(np.float32), samples, phase, llr)
+
+    def _split(self, table: Floats) -> Floats:
+        return table.reshape(len(table) * self._parts, -1, LANES)
 
 
 @functools.cache

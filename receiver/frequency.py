@@ -18,12 +18,13 @@ from ..core.revisions import Revision
 from ..core.vector import LANES, vectors
 from ..core.vmath import cos_sin, wrap
 from .filters.geometry import data_points, tolerance
-from .filters.grid import Grid, make_grid, sweep, transition_taps
+from .filters.grid import transition_taps
+from .filters.levels import coarse_levels
 from .filters.offsets import PilotScan
+from .filters.passes import GridFilter
 from .filters.sensor import turned_back
 from .operations import Operations
 from .phase.base import Context
-from .phase.trellis import fine_levels, sweep_operations
 
 Doubles = NDArray[np.float64]
 
@@ -78,7 +79,7 @@ class FrequencyBank:
         # A drift that the pilots cannot measure, and that passes for phase noise, is best left in.
         self._idle = self._range < min(blur, 5 * context.sigma / math.sqrt(symbols))
         self._follows_priors &= not self._idle
-        self._turned, self._evidence = buffer(symbols, 2), buffer(symbols)
+        self._turned = buffer(symbols, 2)
 
     def acquire(self, samples: Floats, priors: Floats) -> Floats:
         """Search the whole range. Takes the offsets (LANES,) out of `samples`, and returns them."""
@@ -119,20 +120,20 @@ class FrequencyBank:
         )
         return once, _cost([(3, self._last[1])] * self._follows_priors)
 
-    def _grid(self, spacing: float) -> Grid:
+    def _grid(self, spacing: float) -> GridFilter:
         """A filter that follows the offsets between candidates that are `spacing` apart."""
         context = self._context
-        levels = fine_levels(context.points, math.pi)
+        levels = coarse_levels(context.points, context.noise_variance)
         # A phase that may not move would favour the offset that puts it on a level.
         unpinned = (math.pi / levels) ** 2 / self._symbols
         extra = spacing * max(tolerance(data_points(context.points)) / 4, spacing)
         taps = transition_taps(math.sqrt(max(context.sigma**2 + extra, unpinned)), levels)
         # With less noise than this, the scores would count crossings of the grid's levels.
         noise_variance = max(context.noise_variance, (math.tau / levels) ** 2)
-        return make_grid(context.points, noise_variance, levels, taps)
+        return GridFilter(context.points, noise_variance, levels, taps, self._symbols)
 
     def _refine(
-        self, samples: Floats, priors: Floats, offsets: Floats, spacing: float, grid: Grid
+        self, samples: Floats, priors: Floats, offsets: Floats, spacing: float, grid: GridFilter
     ) -> Floats:
         """Move to the posterior mean within ±`spacing`, from a parabola through three scores."""
         room = self._range - spacing
@@ -145,13 +146,12 @@ class FrequencyBank:
         move = (weights * _MOVES).sum(axis=0) / weights.sum(axis=0)
         return _take_out(middle + spacing * move, samples)
 
-    def _score(self, samples: Floats, priors: Floats, offsets: Doubles, grid: Grid) -> Doubles:
+    def _score(
+        self, samples: Floats, priors: Floats, offsets: Doubles, grid: GridFilter
+    ) -> Doubles:
         """The log-likelihood of each lane's offset. Turning about the middle moves the least."""
         _turn(offsets.astype(np.float32)[None], len(samples) / 2, samples, self._turned)
-        belief = buffer(len(grid.turns))
-        belief[:] = 1 / len(belief)
-        sweep(grid, self._turned, priors, belief, evidence=self._evidence)
-        return np.asarray(self._evidence.sum(axis=0, dtype=float) / self._caution)
+        return grid.evidence(self._turned, priors) / self._caution
 
 
 def operations(context: Context) -> tuple[Operations, Operations]:
@@ -246,10 +246,10 @@ def _peaks(
 
 
 def _cost(
-    sweeps: list[tuple[int, Grid]], arithmetic: float = 0.0, transcendental: float = 0.0
+    sweeps: list[tuple[int, GridFilter]], arithmetic: float = 0.0, transcendental: float = 0.0
 ) -> Operations:
     for count, grid in sweeps:
-        cost = sweep_operations(grid)
+        cost = grid.operations()
         arithmetic += count * (cost.arithmetic + 9)
         transcendental += count * (cost.transcendental + 3)
     return Operations(arithmetic=float(arithmetic), transcendental=float(transcendental))

@@ -40,7 +40,7 @@ class Scheduler:
 
     def __init__(self, stage: Stage, code: Code, frame: Layout, context: Context) -> None:
         self._stage, self._n = stage, code.n
-        symbols, size = len(frame.pilots), len(frame.alphabet)
+        symbols = len(frame.pilots)
         self._axes = bit_axes(frame.points) if stage.is_genie else None
         self._bank = FrequencyBank(context, symbols) if stage.searches(context) else None
         self._context = stage.module_context(context)
@@ -49,7 +49,8 @@ class Scheduler:
             if isinstance(stage.decoder, Decoder)
             else PlugInNode(stage.decoder, code)
         )
-        self._demapper = Demapper(frame, code.sent_positions.astype(np.uint32))
+        sent = code.sent_positions.astype(np.uint32)
+        self._demapper = Demapper(frame, sent, compact=stage.is_compact)
         self._unsent = np.setdiff1d(np.arange(code.n), code.sent_positions)
         self._unturn = None if frame.turns is None else turn_table(frame.turns.conj())
         self._queue = buffer(0, code.n)
@@ -59,7 +60,7 @@ class Scheduler:
             samples=self._active.samples,
             priors=self._demapper.new_priors(),
             seeds=np.zeros(LANES, dtype=np.uint64),
-            likelihoods=buffer(symbols, size),
+            likelihoods=self._demapper.new_likelihoods(),
         )
         self._first_priors = self._demapper.new_priors() if self._bank else buffer(0, 0)
         self._extrinsic = buffer(code.n)

@@ -12,9 +12,8 @@ from ..channels.link import Layout
 from ..core.lanes import Floats
 from .assumption import assume
 from .decoder.graph import FREE
-from .filters.sensor import make_sensor
 from .phase.base import Block, Context, Sweep, VectorModule
-from .phase.known import Known, likelihoods_at
+from .phase.known import Known, detector
 from .phase.plugin import sweep_plugin
 
 
@@ -47,6 +46,12 @@ class Stage:
     def ignores_priors(self) -> bool:
         """Whether the module's first pass over a frame is also its last."""
         return self.is_built_in and not self.module.uses_priors
+
+    @property
+    def is_compact(self) -> bool:
+        """Whether the module takes the `Demapper`'s compact tables."""
+        own = self.is_genie or self.is_built_in
+        return own and getattr(self.module, "takes_compact_tables", False)
 
     def context(self, frame: Layout, channel: Channel, noise_variance: float) -> Context:
         """What the module is told. The genie needs no model of the phase."""
@@ -85,10 +90,10 @@ class Stage:
 
 
 def _genie(context: Context, true_phase: Floats) -> Sweep:
-    sensor = make_sensor(context.points, context.noise_variance)
+    detect = detector(context)
 
     def sweep(block: Block) -> None:
-        likelihoods_at(sensor, block.samples, true_phase, block.likelihoods)
+        detect(block.samples, true_phase, block.likelihoods)
         if len(block.phase):
             block.phase[:] = true_phase
 

@@ -23,7 +23,7 @@ from ...core.vector import (
     unsigned,
     vectors,
 )
-from ...core.vmath import LOG2_E, exp2, exp2_pair, log
+from ...core.vmath import LOG2_E, atan2, exp2, exp2_pair, log
 from .sensor import BIAS, FLOOR, IM, RE, Sensor, make_sensor, observe, turned_back
 
 Transition: TypeAlias = Literal["auto", "sampled", "matched"]
@@ -77,12 +77,16 @@ class Grid(NamedTuple):
     fits: Floats  # (L, LANES): on a ring, the sensor factor of the first point
 
 
+def resolved_noise(noise_variance: float, levels: int) -> float:
+    """Noise weaker than the grid's own rounding error would make every level look impossible."""
+    rounding_variance = (2 * math.pi / levels) ** 2 / 12
+    return max(noise_variance, 2 * rounding_variance)
+
+
 def make_grid(
     points: Points, noise_variance: float, levels: int, taps: NDArray[np.float64]
 ) -> Grid:
-    # Noise weaker than the grid's own rounding error would make every level look impossible.
-    rounding_variance = (2 * math.pi / levels) ** 2 / 12
-    noise_variance = max(noise_variance, 2 * rounding_variance)
+    noise_variance = resolved_noise(noise_variance, levels)
     sensor = make_sensor(points, noise_variance, 0 if levels % len(points) else _RING_LIMIT)
     turns = np.exp(2j * np.pi * np.arange(levels) / levels) * (points[0] if sensor.ring else 1)
     table = np.stack([turns.real, turns.imag], axis=1).astype(np.float32)
@@ -99,6 +103,7 @@ def sweep(
     history: Floats = _NO_ROWS,
     likelihoods: Floats = _NO_ROWS,
     evidence: Floats = _NOTHING,
+    phase: Floats = _NOTHING,
     posterior: bool = False,
 ) -> None:
     """Run the filter over samples (symbols, 2, LANES) with priors (symbols, M, LANES).
@@ -110,9 +115,10 @@ def sweep(
     - `evidence` (symbols, LANES): log p(r_k | earlier samples) + |r_k|²/N0 + log(πN0).
     - `likelihoods` (symbols, M, LANES) makes this the backward pass. It reads the forward pass's
       `history` to give P_u and, with `posterior`, turns it into the smoothed density, unscaled.
+    - `phase` (symbols, LANES), in the backward pass: the smoothed density's circular mean.
     """
     run = _sweeper(grid.sensor.ring)
-    run(grid, samples, priors, belief, history, likelihoods, evidence, posterior)
+    run(grid, samples, priors, belief, history, likelihoods, evidence, phase, posterior)
 
 
 @functools.cache
@@ -126,6 +132,7 @@ def _sweeper(ring: int) -> Callable[..., None]:
         history_lanes: Floats,
         likelihood_lanes: Floats,
         evidence_lanes: Floats,
+        phase_lanes: Floats,
         posterior: bool,
     ) -> None:
         samples, priors, belief = vectors(sample_lanes), vectors(prior_lanes), vectors(belief_lanes)
@@ -143,11 +150,18 @@ def _sweeper(ring: int) -> Callable[..., None]:
             if backward:
                 for rows in (samples, priors, likelihoods):
                     prefetch_row(rows, k - 4)
-                mass = weigh(ring, grid, seen, priors[k], belief, history[k], likelihoods[k], True)
+            prior, other = priors[k], history[k] if len(history) else belief
+            now, up = other if in_history else belief, likelihoods[k] if backward else belief
+            # Each call is specialised on its direction, and the unused sensor is never compiled.
+            if not ring:
+                mass = _weigh_points(grid, seen, prior, now, other, up, backward)
+            elif backward:
+                mass = _weigh_ring(ring, grid, seen[2], prior, now, other, up, True)
             else:
-                now = history[k] if in_history else belief
-                mass = weigh(ring, grid, seen, priors[k], now, now, now, False)
+                mass = _weigh_ring(ring, grid, seen[2], prior, now, now, now, False)
             scale = 1.0 / mass
+            if len(phase_lanes):
+                vectors(phase_lanes)[k] = mean_angle(grid, scale, other)
             for i in range(len(belief) if posterior else 0):
                 history[k, i] = weighted[i] * scale * (history[k, i] if backward else splat(1.0))
             if len(evidence):
@@ -188,6 +202,19 @@ def weigh(
     """
     if ring:
         return _weigh_ring(ring, grid, seen[2], prior, belief, other, likelihoods, smoothing)
+    return _weigh_points(grid, seen, prior, belief, other, likelihoods, smoothing)
+
+
+@step
+def _weigh_points(
+    grid: Grid,
+    seen: Observation,
+    prior: Vectors,
+    belief: Vectors,
+    other: Vectors,
+    likelihoods: Vectors,
+    smoothing: bool,
+) -> Vec:
     points, weighted = grid.sensor.points, after(vectors(grid.weighted), len(grid.taps) - 1)
     for x in range(len(points) if smoothing else 0):
         likelihoods[x] = splat(0.0)
@@ -247,6 +274,18 @@ def _weigh_ring(
     for m in range(size if smoothing else 0):
         likelihoods[grid.sensor.labels[m]] = up[m]
     return mass
+
+
+@step
+def mean_angle(grid: Grid, scale: Vec, other: Vectors) -> Vec:
+    """The circular mean of `grid.weighted` times the belief from the other side."""
+    weighted, turns = after(vectors(grid.weighted), len(grid.taps) - 1), grid.turns
+    re, im = splat(0.0), splat(0.0)
+    for i in range(len(other)):
+        posterior = weighted[i] * scale * other[i]
+        re, im = fma(posterior, turns[i, 0], re), fma(posterior, turns[i, 1], im)
+    re, im = turned_back(re, im, turns[0, 0], turns[0, 1])
+    return atan2(im, re)
 
 
 @step

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from ...core.jit import step, variant
 from ...core.lanes import Floats
 from ...core.vector import Mask, Vec, Vectors, fma, maximum, registers, select, splat, sqrt, vectors
+from ...core.vmath import atan2
 from .bessel import mass, matched, mean_ratio
 from .sensor import turned_back
 from .von_mises import IM, LEVEL, NEVER, RE, Model, lead_in, observe, product, relative, split
@@ -75,17 +76,36 @@ def _emit(model: Model, size: int, a: Pair, z: Pair, likelihood: Vectors, room: 
         likelihood[x] = room[size + x] * relative(room[x], peak)
 
 
+@step
+def _mean_angle(model: Model, size: int, a: Pair, z: Pair, prior: Vectors, up: Vectors) -> Vec:
+    """The posterior's circular mean, from the P_u that `_emit` has written."""
+    mean_re, mean_im = splat(0.0), splat(0.0)
+    for x in range(size):
+        re, im = product(model, x, a, z)
+        weight = prior[x] * up[x] * mean_ratio(mass(re, im)[0])
+        mean_re, mean_im = fma(weight, re, mean_re), fma(weight, im, mean_im)
+    return atan2(mean_im, mean_re)
+
+
 @functools.cache
-def smoother(size: int, matching: bool) -> Callable[..., None]:
-    """The kernel for M = `size`. It writes P_u, and a_f + a_b as (symbols, 2, LANES)."""
+def smoother(size: int, matching: bool, estimating: bool) -> Callable[..., None]:
+    """The kernel for M = `size`. It writes P_u and, if `estimating`, the mean phase.
+
+    Its scratch (symbols, 2, LANES) holds each direction's a until the other one arrives.
+    """
     room_size = 4 * size
 
-    @variant(size, matching)
+    @variant(size, matching, estimating)
     def smooth(
-        model: Model, sample_lanes: Floats, prior_lanes: Floats, sum_lanes: Floats, out: Floats
+        model: Model,
+        sample_lanes: Floats,
+        prior_lanes: Floats,
+        scratch: Floats,
+        out: Floats,
+        phase_lanes: Floats,
     ) -> None:
         samples, priors = vectors(sample_lanes), vectors(prior_lanes)
-        sums, likelihoods, room = vectors(sum_lanes), vectors(out), registers(room_size)
+        halves, likelihoods, room = vectors(scratch), vectors(out), registers(room_size)
         f = b = splat(0.0), splat(0.0)
         if matching:
             skip_f, skip_b = lead_in(priors, 0, 1), lead_in(priors, 1, 1)
@@ -93,15 +113,18 @@ def smoother(size: int, matching: bool) -> Callable[..., None]:
             j = len(samples) - 1 - k
             z_f, z_b = observe(model, samples[k]), observe(model, samples[j])
             if k < j:
-                (sums[k, RE], sums[k, IM]), (sums[j, RE], sums[j, IM]) = f, b
+                (halves[k, RE], halves[k, IM]), (halves[j, RE], halves[j, IM]) = f, b
             else:
-                other_b = b if k == j else (sums[k, RE], sums[k, IM])
-                other_f = f if k == j else (sums[j, RE], sums[j, IM])
+                other_b = b if k == j else (halves[k, RE], halves[k, IM])
+                other_f = f if k == j else (halves[j, RE], halves[j, IM])
                 at_k = f[RE] + other_b[RE], f[IM] + other_b[IM]
                 at_j = b[RE] + other_f[RE], b[IM] + other_f[IM]
-                (sums[k, RE], sums[k, IM]), (sums[j, RE], sums[j, IM]) = at_k, at_j
                 _emit(model, size, at_k, z_f, likelihoods[k], room)
                 _emit(model, size, at_j, z_b, likelihoods[j], room)
+                if estimating:
+                    phase = vectors(phase_lanes)
+                    phase[k] = _mean_angle(model, size, at_k, z_f, priors[k], likelihoods[k])
+                    phase[j] = _mean_angle(model, size, at_j, z_b, priors[j], likelihoods[j])
             if matching:
                 f = _flat_in(skip_f > k, _matching_step(model, size, f, z_f, priors[k], room))
                 b = _flat_in(skip_b > k, _matching_step(model, size, b, z_b, priors[j], room))

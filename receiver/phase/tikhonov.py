@@ -2,12 +2,10 @@
 
 from typing import ClassVar
 
-import numpy as np
-
 from ...core.lanes import buffer
 from ...core.settings import settings
 from ..filters.unimodal import smoother
-from ..filters.von_mises import LEVEL, combine, make_model
+from ..filters.von_mises import make_model
 from ..operations import Operations
 from .base import Block, Context, Sweep, VectorModule
 from .reach import beyond_reach
@@ -51,18 +49,10 @@ class Tikhonov(VectorModule):
 
 def unimodal_sweep(context: Context, symbols: int, *, matching: bool) -> Sweep:
     model = make_model(context.points, context.noise_variance, context.sigma)
-    smooth, sums = smoother(len(context.points), matching), buffer(symbols, 2)
+    scratch = buffer(symbols, 2)
 
     def run(block: Block) -> None:
-        smooth(model, block.samples, block.priors, sums, block.likelihoods)
-        if len(block.phase):
-            both, uniform = buffer(2, symbols, 1, 3)
-            both[:, 0, :LEVEL] = sums
-            outputs = (
-                np.empty_like(block.likelihoods),
-                block.phase,
-                buffer(len(model.points) + 1, 4),
-            )
-            combine(model, block.samples, block.priors, both, uniform, *outputs)
+        smooth = smoother(len(context.points), matching, len(block.phase) > 0)
+        smooth(model, block.samples, block.priors, scratch, block.likelihoods, block.phase)
 
     return run

@@ -1,6 +1,5 @@
 """Forward-backward on a discretized phase."""
 
-import dataclasses
 import math
 from typing import Annotated, ClassVar
 
@@ -8,15 +7,18 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from ...channels.constellations import Points
+from ...channels.constellations import ring_order
 from ...core.lanes import Floats, buffer
 from ...core.revisions import Revision
 from ...core.settings import settings
-from ..filters.grid import Grid, Transition, make_grid, sweep, transition_taps
+from ..filters.axes import by_point
+from ..filters.geometry import data_points
+from ..filters.grid import Transition, make_grid, transition_taps
+from ..filters.levels import fine_levels, fitted_levels
+from ..filters.passes import GridFilter, both_ways
+from ..filters.shifts import table_size
 from ..operations import Operations
 from .base import Block, Context, Sweep, VectorModule, require_memory
-
-_FINEST_FOR_SIGMA = 128  # past this, the matched kernel does as well as more levels
 
 _ONCE_SAMPLED = 0.3  # σΔ in steps, from which the first release's "auto" was "sampled"
 
@@ -28,7 +30,7 @@ class Trellis(VectorModule):
     P_u(x) = Σ_θ p_f(θ) p_b(θ) p(r | x, θ): equations (8) to (11) of Le Ruyet, Bertozzi and Paul.
 
     Attributes:
-        levels: L. By default, fine enough for the constellation and σΔ.
+        levels: L. By default, fine enough for the constellation, σΔ and, off PSK, the noise.
         kernel: the phase step on the grid. "matched", which is also "auto", has the variance σΔ²
             on any grid. "sampled" is the Gaussian's density at the grid's steps, as in the paper.
             It has 86% of the variance where σΔ is half a step, and 9% at 0.3 steps.
@@ -40,78 +42,65 @@ class Trellis(VectorModule):
     """
 
     name: ClassVar[str] = "trellis"
+    takes_compact_tables: ClassVar[bool] = True
 
     levels: Annotated[int, Field(ge=2, le=4096)] | None = None
     kernel: Transition = "auto"
 
     def operations(self, context: Context) -> Operations:
-        grid = self._grid(context)
-        levels, each_way = len(grid.turns), sweep_operations(grid)
+        levels = self._levels(context)
+        each_way = self._filter(context, 0).operations()
+        terms = table_size(context.points, levels)[1]
         return Operations(
             branch_metrics=levels**2,
             computed_branches=2 * each_way.computed_branches,
-            arithmetic=2 * each_way.arithmetic + levels * (2 * len(context.points) + 1),
+            arithmetic=2 * each_way.arithmetic + levels * (2 * terms + 1),
             transcendental=2 * each_way.transcendental,
             memory=levels,
         )
 
     def revision(self, context: Context) -> Revision | None:
+        if self._fits_noise(context):
+            return Revision(1, "the trellis's default grid and kernel now fit the noise and σΔ")
         width = context.sigma * self._levels(context) / math.tau
         if self.kernel == "auto" and _ONCE_SAMPLED <= width < 1:
             return Revision(1, "the trellis's default kernel keeps the phase's variance")
         return None
 
+    def check(self, context: Context) -> None:
+        if context.pilots is not None:  # a segment and the checkpoints, at their worst
+            symbols, size = len(context.pilots), len(context.points) + 2
+            per_symbol = self._levels(context) * 2 * math.sqrt(size / symbols)
+            require_memory("levels", math.ceil(per_symbol), context)
+
+    def _fits_noise(self, context: Context) -> bool:
+        # "sampled" needs a step near σΔ whatever the noise, and PSK's grid is small as it is.
+        free = self.levels is None and self.kernel != "sampled"
+        return free and ring_order(data_points(context.points)) is None
+
     def _levels(self, context: Context) -> int:
+        if self._fits_noise(context):
+            return fitted_levels(context.points, context.sigma, context.noise_variance)
         return self.levels or fine_levels(context.points, context.sigma)
 
-    def _grid(self, context: Context) -> Grid:
+    def _filter(self, context: Context, symbols: int) -> GridFilter:
         levels = self._levels(context)
         taps = transition_taps(context.sigma, levels, self.kernel)
-        return make_grid(context.points, context.noise_variance, levels, taps)
-
-    def check(self, context: Context) -> None:
-        require_memory("levels", self._levels(context), context)
+        return GridFilter(context.points, context.noise_variance, levels, taps, symbols)
 
     def _prepare(self, context: Context, symbols: int) -> Sweep:
-        grid = self._grid(context)
-        history = buffer(symbols, len(grid.turns))
-
-        def run(block: Block) -> None:
-            smooth(grid, block, history, posterior=len(block.phase) > 0)
-            if len(block.phase):
-                block.phase[:] = circular_mean(history)
-
-        return run
-
-
-def sweep_operations(grid: Grid) -> Operations:
-    """The work per symbol of one direction."""
-    levels, size = len(grid.turns), len(grid.sensor.points)
-    band = min(2 * len(grid.taps) - 1, levels)
-    fits = levels if grid.sensor.ring else levels * size
-    return Operations(
-        computed_branches=levels * band,
-        arithmetic=levels * (2 * size + 2 + 2 * band) + 3 * fits,
-        transcendental=fits,
-    )
-
-
-def smooth(grid: Grid, block: Block, history: Floats, *, posterior: bool) -> None:
-    """Write the block's P_u and, with `posterior`, its unscaled phase posterior into `history`."""
-    belief = buffer(2, len(grid.turns))
-    belief.fill(1 / len(grid.turns))
-    sweep(grid, block.samples, block.priors, belief[0], history=history)
-    outputs = {"history": history, "likelihoods": block.likelihoods}
-    sweep(grid, block.samples, block.priors, belief[1], posterior=posterior, **outputs)
+        smooth = self._filter(context, symbols).smooth
+        return lambda block: smooth(block.samples, block.priors, block.likelihoods, block.phase)
 
 
 def phase_posterior(block: Block, context: Context, ramp: NDArray[np.floating]) -> Floats:
     """The density (symbols, L) of the phase of the frame in lane 0, plus `ramp` (symbols,)."""
-    grid = Trellis(levels=max(64, fine_levels(context.points, context.sigma)))._grid(context)
-    symbols, levels = len(block.samples), len(grid.turns)
-    history = buffer(symbols, levels)
-    spare = dataclasses.replace(block, likelihoods=np.empty_like(block.likelihoods))
-    smooth(grid, spare, history, posterior=True)
+    symbols, levels = len(block.samples), max(64, fine_levels(context.points, context.sigma))
+    taps, history = transition_taps(context.sigma, levels), buffer(symbols, levels)
+    priors = by_point(context.points, block.priors)
+    grid = make_grid(context.points, context.noise_variance, levels, taps)
+    spare = np.empty_like(priors), buffer(0)
+    both_ways(grid, block.samples, priors, history, *spare, posterior=True)
     shifts = np.rint(ramp * levels / (2 * np.pi)).astype(np.intp)
     origins = (np.arange(levels) - shifts[:, None]) % levels
     density = np.take_along_axis(history[..., 0], origins, axis=1)
@@ -124,17 +113,3 @@ def circular_mean(densities: Floats) -> Floats:
     angles = (2 * np.pi * np.arange(levels) / levels).astype(np.float32)
     sin, cos = (np.einsum("l,klf->kf", part(angles), densities) for part in (np.sin, np.cos))
     return np.asarray(np.arctan2(sin, cos), dtype=np.float32)
-
-
-def fine_levels(points: Points, sigma: float) -> int:
-    """An L that loses nothing worth having.
-
-    It puts 8 levels across the angle between the nearest two points, seen at the outer radius,
-    and makes a step at most 2σΔ.
-    """
-    points = points[: 1 << (len(points).bit_length() - 1)]  # without an extra pilot symbol
-    distances = abs(points[:, None] - points)[np.triu_indices(len(points), 1)]
-    angle = 2 * math.asin(min(distances.min() / (2 * abs(points).max()), 1))
-    for_points = min(8 * 2 * math.pi / angle, 1024)
-    for_sigma = math.pi / max(sigma, math.pi / _FINEST_FOR_SIGMA)
-    return 8 * math.ceil(max(for_points, for_sigma, 32) / 8 - 1e-6)
