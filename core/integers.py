@@ -1,7 +1,8 @@
 """Vectors of small signed integers, as many as fill the bytes of one float vector.
 
-`+`, `-` and `^` wrap, and a scalar operand stands for all lanes. A set of lanes is a plain uint64
-with a bit for each. Everything here runs only inside a kernel.
+`+` and `-` wrap, and a scalar operand stands for all lanes. A set of lanes is a plain uint64 with a
+bit for each. Only AVX-512 can use one as it is, so an inner loop takes its masks as vectors, with
+`&`. Everything here runs only inside a kernel.
 """
 
 import operator
@@ -109,6 +110,7 @@ def _resized(cast: Callable[..., Any], factor: float) -> Any:
 _operator([operator.add, operator.iadd], ir.IRBuilder.add)
 _operator([operator.sub, operator.isub], ir.IRBuilder.sub)
 _operator([operator.xor, operator.ixor], ir.IRBuilder.xor)
+_operator([operator.and_, operator.iand], ir.IRBuilder.and_)
 
 filled = _binary(lambda builder, like, value: value)  # a scalar, in a vector like the first operand
 add_saturating, subtract_saturating = _binary(_llvm("sadd.sat")), _binary(_llvm("ssub.sat"))

@@ -24,6 +24,16 @@ def rolled(_: Any) -> Any:
     return types.none(), lower
 
 
+@intrinsic  # type: ignore[untyped-decorator]
+def roomy(_: Any) -> Any:
+    """Whether the CPU has a register for each of 32 vectors. It is a constant of the kernel."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return ir.IntType(1)("+avx512f" in context.codegen().magic_tuple()[2].split(","))
+
+    return types.boolean(), lower
+
+
 def _written_out(ascending: bool) -> Any:
     def infer(typing: Any, body: Any, count: Any, arguments: Any) -> Any:
         call = typing.resolve_function_type(body, (types.intp, *arguments), {})

@@ -8,7 +8,7 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.typing import DTypeLike, NDArray
 
-from .integers import VECTOR_BYTES, call, repeated
+from .integers import VECTOR_BYTES, call
 from .lanes import buffer
 from .vector import FLOATS, IR, LANES, WORDS
 
@@ -35,18 +35,23 @@ def padded_rows(groups: int, count: int, dtype: DTypeLike) -> NDArray[Any]:
 
 
 def rotations(size: int, dtype: DTypeLike) -> NDArray[np.uint8]:
-    """For each turn, the row with which `rotated` turns the first `size` lanes of a vector."""
+    """For each turn, the row with which `rotated` turns the first `size` lanes of a vector.
+
+    It has each lane's source, and the sign bit, which permutations ignore, where that wraps.
+    """
     table = padded_rows(1, size, f"i{np.dtype(dtype).itemsize}")[0, :size]
     table[:] = np.arange(width(dtype))
-    table[:, :size] = (np.arange(size) + np.arange(size)[:, None]) % size
+    wraps, sources = np.divmod(np.arange(size) + np.arange(size)[:, None], size)
+    table[:, :size] = sources + wraps * np.iinfo(table.dtype).min
     return table.view(np.uint8)
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def rotated(_: Any, pointer: Any, row: Any, size: Any) -> Any:
+def rotated(_: Any, pointer: Any, table: Any, row: Any, size: Any) -> Any:
     """Lane i is lane (i + turn) mod `size` of the vector at a pointer into `padded_rows`.
 
-    `row` points to the turn's row of `rotations`. The lanes from `size` on are not defined.
+    `row` is the turn's place in a `table` of `rotations`, in bytes. The lanes from `size` on are
+    not defined.
     """
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -55,23 +60,20 @@ def rotated(_: Any, pointer: Any, row: Any, size: Any) -> Any:
             ir.IntType(8 * VECTOR_BYTES // kind.count),
             _PERMUTES[kind.count],
         )
-        order = builder.load(
-            builder.bitcast(args[1], ir.VectorType(index, kind.count).as_pointer())
-        )
+        place = builder.gep(args[1], [args[2]])
+        order = builder.load(builder.bitcast(place, ir.VectorType(index, kind.count).as_pointer()))
         if feature in context.codegen().magic_tuple()[2].split(","):
             return call(builder, permute, builder.load(args[0]), order)
         # Elsewhere, two loads that overlap the neighbours are cheaper than any shuffle.
-        turn = builder.load(builder.bitcast(args[1], index.as_pointer()))
         numbers = builder.bitcast(args[0], kind.element.as_pointer())
-        ahead = builder.zext(turn, args[2].type)
+        ahead = builder.udiv(args[2], args[2].type(VECTOR_BYTES))
         straight, wrapped = (
             builder.load(builder.bitcast(builder.gep(numbers, [i]), kind.as_pointer()), align=1)
-            for i in (ahead, builder.sub(ahead, args[2]))
+            for i in (ahead, builder.sub(ahead, args[3]))
         )
-        wraps = builder.icmp_signed("<", order, repeated(builder, turn, kind.count))
-        return builder.select(wraps, wrapped, straight)
+        return builder.select(builder.icmp_signed("<", order, order.type(0)), wrapped, straight)
 
-    return pointer.dtype(pointer, row, types.intp), lower
+    return pointer.dtype(pointer, table, types.intp, types.intp), lower
 
 
 @intrinsic  # type: ignore[untyped-decorator]

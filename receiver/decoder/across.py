@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.integers import where
+from ...core.integers import filled, where
 from ...core.jit import kernel, step, variant
 from ...core.lanes import Floats
 from ...core.loops import rolled
@@ -44,7 +44,7 @@ def solver(layered: bool) -> Callable[..., float]:
         resumed: bool,
     ) -> float:
         settings = with_schedule(settings, layered)
-        work, running, taken, steps = work_on(plan, memory, 0, 0, False), 0, 0, 0
+        work, running, taken, steps = work_on(plan, settings, memory, 0, 0, False), 0, 0, 0
         begins = resumed
         while running or taken < len(queue):
             silent = 0
@@ -58,14 +58,16 @@ def solver(layered: bool) -> Callable[..., float]:
                         silent | fresh << slot * LANES,
                     )
                     taken += 1
+            none = filled(work.masks[0], 0)
+            work.masks[0], work.masks[1] = where(running, -1, none), where(~silent, -1, none)
             if begins:  # by adding in the old messages, which ends a flooding iteration too
-                for edge in range(len(plan.before)):
+                for edge in range(len(plan.during)):
                     rolled()
-                    work.messages[edge] = where(silent, rule.SILENT, work.messages[edge])
+                    work.messages[edge] &= work.masks[1]
                 if settings.layered:
                     take_in(rule, plan, settings, work)
             else:
-                update_checks(rule, plan, settings, work, np.uint64(running), np.uint64(silent))
+                update_checks(rule, plan, settings, work)
             if not settings.layered:
                 add_up(rule, plan, settings, work)
             if begins:

@@ -55,20 +55,20 @@ def solver(rule: Rule, layered: bool) -> Callable[..., None]:
             if not busy >> frame & 1:
                 continue
             # Messages that need no keeping take turns in one set, which stays in the cache.
-            work = work_on(plan, memory, frame, frame if keep else 0, True)
+            work = work_on(plan, settings, memory, frame, frame if keep else 0, True)
             for v in range(len(plan.columns)):
                 rolled()
                 work.posterior[v] = work.channel[v]
             # A frame with messages begins by adding them in, which ends a flooding iteration too.
             begins, stops = not fresh >> frame & 1, False
-            for edge in range(0 if begins else len(plan.before)):
+            for edge in range(0 if begins else len(plan.during)):
                 rolled()
                 work.messages[edge] = where(ALL_LANES, rule.SILENT, work.messages[edge])
             if begins and settings.layered:
                 take_in(rule, plan, settings, work)
             while not stops:
                 if not begins:
-                    update_checks(rule, plan, settings, work, ALL_LANES, NO_LANES)
+                    update_checks(rule, plan, settings, work)
                 if not settings.layered:
                     add_up(rule, plan, settings, work)
                 if not begins:

@@ -52,7 +52,7 @@ def _is_chosen(plan: Plan | None, code: Code, least_share: float, along: bool | 
     if edges >= _VERY_LONG:
         least_share /= 2
     return (
-        bool(edges >= least_share * plan.columns.shape[1] * len(plan.before))
+        bool(edges >= least_share * plan.columns.shape[1] * len(plan.during))
         if along is None
         else along
     )

@@ -17,6 +17,8 @@ from ...core.integers import Rows
 from ...core.jit import step
 from ...core.lanes import Indices
 from ...core.moves import at, rotated
+from ...core.vector import after, prefetch
+from .graph import LOOKAHEAD
 
 NO_LANES, ALL_LANES = np.uint64(0), np.uint64(2**64 - 1)
 
@@ -32,6 +34,7 @@ class Plan(NamedTuple):
     before: Links  # to each edge's posterior, as it lies before its check's update,
     during: Links  # as it lies once the check's earlier edges have been stored,
     between: Links  # and as it lies between iterations
+    places: Indices  # where each edge's message is, in bytes, and zeros to look ahead into
     variable_runs: Indices
     replies: Links  # to the messages, variable by variable
     rotations: NDArray[np.uint8]
@@ -64,6 +67,7 @@ class Memory(NamedTuple):
     posterior: NDArray[Any]
     messages: NDArray[Any]
     scratch: NDArray[Any]
+    masks: NDArray[Any]
 
 
 class Work(NamedTuple):
@@ -73,9 +77,11 @@ class Work(NamedTuple):
     posterior: Rows
     messages: Rows
     scratch: Rows
+    masks: Rows  # across frames: all ones in the lanes to update, and in those that have messages
     rotations: Rows
     size: int  # of a rotation
     rotating: bool
+    scattered: bool  # messages lie variable by variable, and not check by check
 
 
 class Check(NamedTuple):
@@ -84,10 +90,10 @@ class Check(NamedTuple):
     degree: int
     before: Links
     during: Links
+    places: Indices
     messages: Rows
     distinct: bool  # its variables are, so that storing one leaves the others as they were read
-    lanes: np.uint64  # those to update
-    fresh: np.uint64  # across frames, those whose stored messages count as silent
+    lanes: np.uint64  # along circulants, those that hold a check; the others must stay silent
 
 
 @step
@@ -95,8 +101,23 @@ def follow(work: Work, vectors: Rows, links: Links, i: int) -> Any:
     """The vector that link `i` leads to, turned as it says."""
     stored = at(vectors, links[2 * i])
     if work.rotating:
-        return rotated(stored, at(work.rotations, links[2 * i + 1]), work.size)
+        return rotated(stored, work.rotations, links[2 * i + 1], work.size)
     return stored[0]
+
+
+@step
+def stored(work: Work, check: Check, i: int) -> Rows:
+    """A pointer to the message on a check's edge `i`."""
+    return at(work.messages, check.places[i]) if work.scattered else after(check.messages, i)
+
+
+@step
+def look_ahead(work: Work, check: Check, i: int) -> None:
+    """Start loading what a later edge will need."""
+    if work.scattered:
+        prefetch(at(work.messages, check.places[i + LOOKAHEAD]))
+    if work.rotating:
+        prefetch(at(work.posterior, check.before[2 * (i + LOOKAHEAD)]))
 
 
 @step

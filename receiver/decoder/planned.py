@@ -34,8 +34,9 @@ class Planned(Node):
         self._memory = Memory(
             channel=padded_rows(sets, variables, dtype),
             posterior=padded_rows(sets, variables, dtype),
-            messages=padded_rows(sets, len(plan.before), dtype),
+            messages=padded_rows(sets, len(plan.during), dtype),
             scratch=padded_rows(1, 3 * int(degree), dtype),
+            masks=padded_rows(1, 2, dtype),
         )
         self._idle = True
 

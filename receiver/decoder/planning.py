@@ -10,6 +10,7 @@ from ...codes import Code
 from ...codes.matrix import Matrix
 from ...core.moves import rotations, width
 from .circulants import Numbers, find_circulants, layer_order, orbits
+from .graph import LOOKAHEAD
 from .plan import ALL_LANES, Links, Plan
 
 
@@ -118,6 +119,7 @@ def _plan(
     def links(vectors: Numbers, turns: Numbers) -> Links:
         return (table.shape[1] * np.stack([vectors, turns % size], axis=1)).astype(np.uint32)
 
+    places = np.argsort(edges) if size > 1 and not layered else np.arange(count)
     lengths = np.diff(starts)
     lengths[checks[edges[~first_in_check]]] = 0
     check_runs = _runs(starts, lengths)
@@ -125,11 +127,12 @@ def _plan(
     return Plan(
         check_runs=np.column_stack([check_runs, lengths[check_runs[:, 0]]]).astype(np.uint32),
         check_lanes=used,
-        before=links(variables, shifts - before),
+        before=np.pad(links(variables, shifts - before), ((0, LOOKAHEAD), (0, 0))),
         during=links(variables, shifts - during),
         between=links(variables, shifts - rest[variables]),
+        places=np.pad(table.shape[1] * places, (0, LOOKAHEAD)).astype(np.uint32),
         variable_runs=_runs(variable_starts, degrees).astype(np.uint32),
-        replies=links(edges, (rest[variables] - shifts)[edges]),
+        replies=links(places[edges], (rest[variables] - shifts)[edges]),
         rotations=table,
         columns=columns.astype(np.uint32),
         positions=np.argsort(columns, axis=None, kind="stable")[:n].astype(np.uint32),

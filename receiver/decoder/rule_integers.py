@@ -28,10 +28,10 @@ from ...core.integers import (
     widened,
 )
 from ...core.jit import step
-from ...core.loops import LONGEST, rolled, upwards
+from ...core.loops import LONGEST, rolled, roomy, upwards
 from ...core.vector import Vec
 from ...core.vmath import LOG2_E, ROUNDER, clamp, exp2, log
-from .plan import Check, Links, Settings, Work, follow, settle
+from .plan import Check, Links, Settings, Work, follow, look_ahead, settle, stored
 from .words import SCALE_UNIT
 
 NAME = "integers"
@@ -81,57 +81,66 @@ def update_check(settings: Settings, work: Work, check: Check) -> None:
     found = rows_on_stack(work.scratch, 5)  # see `_receive` and `_correct`
     found[0] = found[1] = filled(found[2], settings.largest_message)
     found[2] = filled(found[0], 0)
-    if check.distinct and check.degree <= LONGEST:
+    if roomy() and check.distinct and check.degree <= LONGEST:
         kept = rows_on_stack(work.scratch, _KEPT_IN_ALL)
         upwards(_receive, check.degree, (work, check, found, kept))
-        _correct(settings, found)
+        _correct(settings, work, check, found)
         upwards(_send, check.degree, (settings, work, check, found, kept, True))
-    else:
-        for i in range(check.degree):
-            rolled()
-            _receive(i, work, check, found, work.scratch)
-        _correct(settings, found)
-        for i in range(check.degree):
-            rolled()
-            _send(i, settings, work, check, found, work.scratch, False)
+        return
+    for i in range(check.degree):
+        rolled()
+        _receive(i, work, check, found, work.scratch)
+    _correct(settings, work, check, found)
+    for i in range(check.degree):
+        rolled()
+        _send(i, settings, work, check, found, work.scratch, check.distinct)
 
 
 @step
 def _receive(i: int, work: Work, check: Check, found: Rows, kept: Rows) -> None:
     """`found` gathers the least magnitude, the second least, and the product of the signs."""
-    posterior, old = (
-        follow(work, work.posterior, check.before, i),
-        where(check.fresh, 0, check.messages[i]),
-    )
-    rest = subtract_saturating(posterior, old)
+    look_ahead(work, check, i)
+    posterior = follow(work, work.posterior, check.before, i)
+    rest = subtract_saturating(posterior, _old(work, check, i))
     found[1] = smaller(found[1], larger(found[0], magnitude(rest)))
     found[0], found[2] = smaller(found[0], magnitude(rest)), found[2] ^ rest
-    kept[_KEPT * i], kept[_KEPT * i + 1] = posterior, old
+    kept[_KEPT * i], kept[_KEPT * i + 1] = posterior, rest
 
 
 @step
-def _correct(settings: Settings, found: Rows) -> None:
+def _old(work: Work, check: Check, i: int) -> Ints:
+    old = stored(work, check, i)[0]
+    return old if work.rotating else old & work.masks[1]
+
+
+@step
+def _correct(settings: Settings, work: Work, check: Check, found: Rows) -> None:
     """The size of the message for most edges, and for the one with the least magnitude."""
     least, second = found[0], found[1]
     if settings.scale != SCALE_UNIT:
         least, second = scaled(least, settings.scale), scaled(second, settings.scale)
-    found[3], found[4] = reduced(least, settings.offset), reduced(second, settings.offset)
+    offset = filled(least, settings.offset)
+    if work.rotating:
+        offset = where(~check.lanes, -1, offset)  # as a magnitude, the largest
+    found[3], found[4] = reduced(least, offset), reduced(second, offset)
 
 
 @step
 def _send(
     i: int, settings: Settings, work: Work, check: Check, found: Rows, kept: Rows, distinct: bool
 ) -> None:
-    posterior, old = kept[_KEPT * i], kept[_KEPT * i + 1]
-    rest = subtract_saturating(posterior, old)
+    posterior, rest, old = kept[_KEPT * i], kept[_KEPT * i + 1], _old(work, check, i)
     size = where(equal(magnitude(rest), found[0]), found[4], found[3])
-    new = where(check.lanes, where(ones(found[2] ^ rest), negated(size), size), old)
+    new = where(ones(found[2] ^ rest), negated(size), size)
+    if not work.rotating:
+        new = old + ((new - old) & work.masks[0])
     if settings.layered:
-        posterior = posterior if distinct else follow(work, work.posterior, check.during, i)
+        if work.rotating and not distinct:
+            posterior = follow(work, work.posterior, check.during, i)
         changed = _saturated(settings, _swapped(posterior, old, new))
         settle(work, check.before, i, changed)
         new = changed - posterior + old
-    check.messages[i] = new
+    stored(work, check, i)[0] = new
 
 
 @step

@@ -19,7 +19,7 @@ from ...core.vector import (
 )
 from ...core.vmath import LOG2_E, clamp, exp2, log
 from .min_sum import SURE_LLR
-from .plan import NO_LANES, Check, Links, Settings, Work, follow, settle
+from .plan import NO_LANES, Check, Links, Settings, Work, follow, look_ahead, settle, stored
 
 NAME = "llrs"
 SILENT = 0.0
@@ -54,12 +54,13 @@ def absorb(settings: Settings, posterior: Vec, message: Vec) -> tuple[Vec, Vec]:
 @step
 def update_check(settings: Settings, work: Work, check: Check) -> None:
     """As `min_sum.combine`."""
-    messages, kept = check.messages, work.scratch
+    kept = work.scratch
     least = second = splat(SURE_LLR)
     signs = splat_word(0)
     for i in range(check.degree):
         rolled()
-        kept[i] = rest = follow(work, work.posterior, check.before, i) - messages[i]
+        look_ahead(work, check, i)
+        kept[i] = rest = follow(work, work.posterior, check.before, i) - stored(work, check, i)[0]
         second = minimum(second, maximum(least, abs(rest)))
         least, signs = minimum(least, abs(rest)), signs ^ as_words(rest)
 
@@ -68,10 +69,14 @@ def update_check(settings: Settings, work: Work, check: Check) -> None:
         rolled()
         rest = kept[i]
         size = select(abs(rest) == least, for_least, for_others)
-        messages[i] = new = as_floats(as_words(size) | (signs ^ as_words(rest)) & _SIGN)
+        new = as_floats(as_words(size) | (signs ^ as_words(rest)) & _SIGN)
+        stored(work, check, i)[0] = new
         if settings.layered:
-            posterior = follow(work, work.posterior, check.during, i)
-            settle(work, check.before, i, where(check.lanes, rest + new, posterior))
+            changed = rest + new
+            if not check.distinct:
+                posterior = follow(work, work.posterior, check.during, i)
+                changed = where(check.lanes, changed, posterior)
+            settle(work, check.before, i, changed)
 
 
 @step

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...core.integers import Rows, rows_on_stack, where
+from ...core.integers import Rows, higher_of, larger, rows_on_stack, smaller, where
 from ...core.jit import step
 from ...core.loops import LONGEST, downwards, rolled, upwards
 from ...core.vector import (
@@ -13,18 +13,18 @@ from ...core.vector import (
     as_words,
     fma,
     pack,
-    select,
     splat,
     splat_word,
     to_floats,
 )
 from ...core.vmath import LOG2_E, clamp, exp2
-from .plan import NO_LANES, Check, Links, Settings, Work, follow, settle
-from .sum_product import SAFE_DEGREE, SURE, _limited, _parity, _with_bit
+from .plan import NO_LANES, Check, Links, Settings, Work, follow, look_ahead, settle, stored
+from .sum_product import SAFE_DEGREE, SURE, _parity, _with_bit
 
 NAME = "ratios"
 SILENT = 1.0
 _LOWEST, _HIGHEST = (2 * 127 - 96) << 23, (2 * 127 + 96) << 23
+_LEAST, _MOST = (127 - 30) << 23, (127 + 30) << 23
 _KEPT = 6  # vectors for each two edges, from one pass to the next
 _KEPT_IN_ALL = _KEPT * LONGEST
 
@@ -32,6 +32,12 @@ _KEPT_IN_ALL = _KEPT * LONGEST
 # float32 over a check of `LONGEST_CHECK` edges.
 _RECIPROCAL = 0x7EE00000
 LONGEST_CHECK = 512
+
+
+@step
+def _limited(ratio: Vec) -> Vec:
+    """Positive floats sort as their bits do, and integers leave the multipliers free."""
+    return as_floats(smaller(larger(as_words(ratio), splat_word(_LEAST)), splat_word(_MOST)))
 
 
 @step
@@ -62,9 +68,7 @@ def absorb(settings: Settings, posterior: Vec, message: Vec) -> tuple[Vec, Vec]:
     """
     # A positive float's bits are nearly its logarithm.
     own, bits = as_words(posterior), as_words(message)
-    least, most = select(own < _LOWEST, _LOWEST - own, 0), _HIGHEST - own
-    bits = select(bits > least, bits, least)
-    message = as_floats(select(bits < most, bits, most))
+    message = as_floats(smaller(higher_of(bits, _LOWEST - own), _HIGHEST - own))
     return posterior * message, message
 
 
@@ -77,6 +81,7 @@ def update_check(settings: Settings, work: Work, check: Check) -> None:
     if check.degree % 2:
         single = _receive(work, check, last)
         sums[1] = _limited(single)
+    sums[1] = where(~check.lanes, 1.0, sums[1])  # an unknown bit, which silences the messages
     if check.distinct and twos <= LONGEST:
         kept = rows_on_stack(work.scratch, _KEPT_IN_ALL)
         downwards(_receive_two, twos, (settings, work, check, sums, kept))
@@ -90,6 +95,7 @@ def update_check(settings: Settings, work: Work, check: Check) -> None:
             _send_two(j, settings, work, check, sums, work.scratch, False)
     if check.degree % 2:
         message = sums[1] / sums[0] if twos else splat(1 / SURE)
+        message = where(~check.lanes, SILENT, message)
         _send(settings, work, check, last, single, message, check.distinct)
 
 
@@ -114,7 +120,7 @@ def _send_two(
 ) -> None:
     own = after(kept, _KEPT * j)
     a, b = (_limited(own[0]), _limited(own[1])) if settings.layered else (own[0], own[1])
-    others = _parity(own[4], own[5], earlier[0], earlier[1]) if j else (own[4], own[5])
+    others = _parity(earlier[0], earlier[1], own[4], own[5]) if j else (own[4], own[5])
     earlier[0], earlier[1] = (
         _parity(own[2], own[3], earlier[0], earlier[1]) if j else (own[2], own[3])
     )
@@ -124,21 +130,21 @@ def _send_two(
 
 @step
 def _receive(work: Work, check: Check, i: int) -> Vec:
-    return follow(work, work.posterior, check.before, i) / check.messages[i]
+    look_ahead(work, check, i)
+    return follow(work, work.posterior, check.before, i) / stored(work, check, i)[0]
 
 
 @step
 def _send(
     settings: Settings, work: Work, check: Check, i: int, rest: Vec, message: Vec, distinct: bool
 ) -> None:
-    message = where(check.lanes, message, splat(SILENT))
     if settings.layered:
         posterior, message = absorb(settings, rest, message)
         if not distinct:
             posterior = where(check.lanes, posterior, follow(work, work.posterior, check.during, i))
             message = where(check.lanes, message, splat(SILENT))
         settle(work, check.before, i, posterior)
-    check.messages[i] = message
+    stored(work, check, i)[0] = message
 
 
 @step

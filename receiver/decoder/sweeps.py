@@ -15,32 +15,32 @@ Rule: TypeAlias = Any  # one of the `rule_` modules
 
 
 @step
-def work_on(plan: Plan, memory: Memory, frame: int, kept: int, rotating: bool) -> Work:
+def work_on(
+    plan: Plan, settings: Settings, memory: Memory, frame: int, kept: int, rotating: bool
+) -> Work:
     """Pointers to one set of channel values and posteriors, and to the `kept` set of messages."""
     own = rows(memory.channel[frame]), rows(memory.posterior[frame]), rows(memory.messages[kept])
-    turning = after(plan.rotations, 0), len(plan.rotations), rotating
-    return Work(own[0], own[1], own[2], rows(memory.scratch), *turning)
+    turning = (
+        after(plan.rotations, 0),
+        len(plan.rotations),
+        rotating,
+        rotating and not settings.layered,
+    )
+    return Work(own[0], own[1], own[2], rows(memory.scratch), rows(memory.masks), *turning)
 
 
 @step
-def update_checks(
-    rule: Rule, plan: Plan, settings: Settings, work: Work, lanes: np.uint64, fresh: np.uint64
-) -> None:
-    """In some `lanes`, unless the plan rotates: it then says in which."""
-    before, during, messages = after(plan.before, 0), after(plan.during, 0), work.messages
+def update_checks(rule: Rule, plan: Plan, settings: Settings, work: Work) -> None:
     for r in range(len(plan.check_runs)):
-        first, stop, _, degree = run(plan.check_runs, r)
+        first, stop, edge, degree = run(plan.check_runs, r)
         distinct = plan.check_runs[r, 4] != 0
         for number in range(first, stop):
-            used = after(plan.check_lanes, number)[0] if work.rotating else lanes
-            rule.update_check(
-                settings, work, Check(degree, before, during, messages, distinct, used, fresh)
-            )
-            before, during, messages = (
-                after(before, 2 * degree),
-                after(during, 2 * degree),
-                after(messages, degree),
-            )
+            used = after(plan.check_lanes, number)[0]
+            before, during = after(plan.before, 2 * edge), after(plan.during, 2 * edge)
+            places, messages = after(plan.places, edge), after(work.messages, edge)
+            check = Check(degree, before, during, places, messages, distinct, used)
+            rule.update_check(settings, work, check)
+            edge += degree
 
 
 @step
