@@ -1,13 +1,18 @@
 """`predict` against the Eb/N0 at which a code of length near 100,000 breaks.
 
 python benchmarks/predict.py [--decode] [CASE ...]
+
+--decode also decodes frames around each threshold, which takes minutes.
 """
 
 import sys
 import time
 
+import numpy as np
+from scipy import sparse
+
 from turbophase.channels import Awgn, Link, Wiener
-from turbophase.codes import load_code
+from turbophase.codes import Code, load_code
 from turbophase.receiver import Receiver
 from turbophase.receiver.phase import Known, Mixture, Tikhonov, Trellis
 from turbophase.sims import Experiment
@@ -16,6 +21,7 @@ from turbophase.sims.predicting import predict
 
 AR4JA = [[0, 0, 1, 0, 2], [1, 1, 0, 1, 3], [1, 2, 0, 2, 1]]
 FRAMES = 16
+USUAL = ["awgn", "paper", "8psk", "16qam"]
 
 
 def regular():
@@ -28,7 +34,19 @@ def irregular():
 
 
 def punctured():
-    return load_code("qc", protograph=AR4JA, lifting=24999, punctured=range(99996, 124995))
+    """Lifted by random permutations: circulants on so small a protograph leave short cycles."""
+    rng, z = np.random.default_rng(1), 24999
+    blocks = [[lifted(edges, z, rng) for edges in row] for row in AR4JA]
+    return Code(sparse.block_array(blocks), punctured=range(4 * z, 5 * z))
+
+
+def lifted(edges, z, rng):
+    while True:
+        columns = np.array([rng.permutation(z) for _ in range(edges)], dtype=int).ravel()
+        rows = np.tile(np.arange(z), edges)
+        block = sparse.csr_array((np.ones(edges * z, np.uint8), (rows, columns)), shape=(z, z))
+        if block.nnz == edges * z:
+            return block
 
 
 def pilots(modulation, **keys):
@@ -53,14 +71,15 @@ CASES = {
 
 def main():
     codes = {}
-    for name in [word for word in sys.argv[1:] if word != "--decode"] or CASES:
+    for name in [word for word in sys.argv[1:] if word != "--decode"] or USUAL:
         build, link, channel, module = CASES[name]
         code = codes[build] = codes.get(build) or build()
         receiver = Receiver(
             phase=module, schedule="layered", global_iterations=25, decoder_iterations=8
         )
-        experiment = Experiment(code=code, link=link, channel=channel, receiver=receiver, ebn0_db=3)
-        start = time.process_time()
+        parts = {"link": link, "channel": channel, "receiver": receiver, "ebn0_db": 3}
+        predict(Experiment(code="regular-3-6-1200", **parts), effort=0.01)  # compiles
+        experiment, start = Experiment(code=code, **parts), time.process_time()
         (record,) = predict(experiment)
         threshold, seconds = record["threshold_db"], time.process_time() - start
         print(f"{name:12} {threshold:.3f} ± {record['standard_error']:.3f} dB in {seconds:.1f} s")

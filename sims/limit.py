@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..channels import Awgn, Channel, Link, Wiener
 from ..channels.link import layout
@@ -92,6 +92,7 @@ def _stored_limit(curve: Curve) -> CurveLimit | None:
     # A user's own channel may fade, and then a known phase does not make it AWGN.
     if table.get("kind") not in (CHANNELS if coherent else [Wiener.kind]):
         return None
+    steps: dict[str, Any]
     steps = {key: table.get(key) for key in ("sigma_deg", "linewidth_hz", "symbol_rate")}
     channel = Awgn() if coherent else _without_offset(Wiener(**steps))
     link = Link(**curve.settings["link"])

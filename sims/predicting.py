@@ -27,14 +27,14 @@ def predict(
 ) -> list[dict[str, Any]]:
     """The threshold of each curve of an experiment, from EXIT curves, and its GMI at each point.
 
-    The threshold is the Eb/N0 above which a very long code of the same kind is decoded, by
-    sum-product with no limit on the iterations.
+    The threshold is the Eb/N0 above which a very long code of the same kind is decoded, with no
+    limit on the iterations.
 
     Args:
         experiment: an `Experiment`, a file or a bundled example's name.
         figure: a .png, .svg or .pdf to draw the EXIT charts in.
         labels: only these curves.
-        effort: a factor on the number of symbols that are measured.
+        effort: a factor on the symbols that are measured, and on the messages that evolve.
 
     Returns:
         For each curve: `label`; `threshold_db`, infinite if no Eb/N0 is enough, with its
@@ -48,7 +48,7 @@ def predict(
     >>> experiment = Experiment(
     ...     code="regular-3-6-1200", link=link, channel=Awgn(), receiver=receiver, ebn0_db=2
     ... )
-    >>> round(predict(experiment)[0]["threshold_db"], 1)
+    >>> round(predict(experiment, effort=0.1)[0]["threshold_db"], 1)
     1.1
     """
     if not 0.01 <= effort <= 1000:
@@ -84,8 +84,10 @@ def _predict(setup: Setup, effort: float) -> tuple[dict[str, Any], Predictor]:
     remarks = list(chain.warnings)
     if not setup.code.rank:
         remarks.append("a code without checks has no threshold")
-    elif not (isinstance(stage.decoder, Decoder) and stage.decoder.rule == "sum-product"):
-        remarks.append("the threshold is that of sum-product, and this decoder may need more")
+    elif not isinstance(stage.decoder, Decoder):
+        remarks.append("the threshold is that of sum-product, and not of your own decoder")
+    elif stage.decoder.message_bits is not None:
+        remarks.append("the threshold is that of floating point; fixed point may need more")
     if fallbacks:
         remarks.append("the prediction leaves out the fallbacks")
     for remark in remarks:

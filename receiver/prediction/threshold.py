@@ -1,4 +1,4 @@
-"""The least Es/N0 at which the EXIT recursion of a module and a code gets through."""
+"""The least Es/N0 at which a long code decodes, given a module's measured EXIT curves."""
 
 import dataclasses
 import functools
@@ -9,26 +9,31 @@ from typing import NamedTuple
 import numpy as np
 
 from ...channels.channel import Channel
+from ...channels.constellations import bit_axes
 from ...channels.link import Layout
 from ...channels.spectrum import Reals
 from ...codes import Code
 from ...core.vector import LANES
+from ..decoder.decoder import Decoder
 from ..phase.known import Known
 from ..stage import Stage
-from .ensemble import Ensemble
-from .information import STRENGTHS, doubt_of, gmi, joined
+from .ensemble import Ensemble, ensemble
+from .evolution import Evolution
+from .information import LLRS, gmi, information
 from .transfer import measure, shortened
 
-PRIORS = np.linspace(0, 1, 41)  # the information in a bit's prior, at which curves are given
+PRIORS = np.linspace(0, 1, 21)  # the information in a bit's prior, at which curves are given
 
-_MEASURED = (0.0, 0.12, 0.3, 0.55, 0.99)
+_MEASURED = (0.0, 0.1, 0.3, 0.6, 0.99)
 _GRID_DB = 0.5  # curves are measured this far apart, and interpolated between
 _LOWEST, _HIGHEST = -60, 100  # on that grid
-_MOST_BITS = 2**21
-_MOST_OPERATIONS = 2.5e9  # in one pass over all frames
+_MOST_BITS = 10**7  # these two are for all passes at one point
+_MOST_OPERATIONS = 2.5e10
 _UNKNOWN_COST = 20_000
 _SHORTEST = 2048
 _ROUGH_SYMBOLS = 1024
+_SLOTS, _ROUGH_SLOTS = 2**14, 2**10
+_SCATTER_DB = 0.9  # of a threshold, times √slots: measured against textbook ones
 
 
 class Chart(NamedTuple):
@@ -46,57 +51,81 @@ class Predictor:
         self, stage: Stage, code: Code, frame: Layout, channel: Channel, seed: int, effort: float
     ) -> None:
         self._stage, self._channel, self._seed, self._effort = stage, channel, seed, effort
-        self._whole, self._ensemble = frame, Ensemble(code, frame)
-        self._priors = _MEASURED if stage.rounds > 1 else _MEASURED[:1]
+        self._whole, self._code = frame, code
+        independent = bit_axes(frame.points) is not None and stage.is_genie
+        self._priors = _MEASURED[:1] if independent or stage.rounds == 1 else _MEASURED
         self._tables: dict[int, Reals] = {}
         self._information: dict[int, Reals] = {}
 
     def threshold(self) -> tuple[float, float]:
         """Es/N0 in dB, which is infinite if 50 dB is not enough, and its standard error."""
-        high = _first(lambda i: self._decodes(self._table(i)), self._coherent + 1)
+        slots = int(_SLOTS * np.clip(self._effort, 1 / 4, 8))
+        evolution, stuck, narrowest = self._evolution(slots), None, 0.0
+
+        def decodes(table: Reals) -> bool:
+            nonlocal stuck, narrowest
+            outcome = evolution.run(table, stuck)  # no trial lies below one that failed
+            if not outcome.decoded:
+                stuck, narrowest = outcome, outcome.information
+            return outcome.decoded
+
+        start = self._coherent + (not self._stage.is_genie)
+        high = _first(lambda index: decodes(self._table(index)), start)
         if high is None:
             return math.inf, math.nan
         low, width = (high - 1) * _GRID_DB, _GRID_DB
-        while width > 0.004:
+        while width > 0.01:
             width /= 2
-            low += 0 if self._decodes(self._table_at(low + width)) else width
-        esn0_db = low + width / 2
-        narrowest = self._ensemble.evolve(self._table_at(esn0_db)).bottleneck
+            low += 0 if decodes(self._table_at(low + width)) else width
         row = abs(np.array(self._priors) - narrowest).argmin()
         below, above = self._information[high - 1][row], self._information[high][row]
         slope = max((above - below).mean() / _GRID_DB, 1e-9)
-        return esn0_db, float((above + below).std(ddof=1) / 2 / math.sqrt(len(above)) / slope)
+        measured = (above + below).std(ddof=1) / 2 / math.sqrt(len(above)) / slope
+        return low + width / 2, math.hypot(measured, _SCATTER_DB / math.sqrt(slots))
 
     def gmi(self, esn0_db: float) -> float:
         """Bits for each data symbol, in the first pass."""
         frame, frames = self._sample
+        frames = max(frames * len(self._priors) // len(_MEASURED) // LANES, 1) * LANES
         parts = self._stage, frame, self._channel, 10 ** (-esn0_db / 10)
         return gmi(measure(*parts, [0.0], frames, self._seed).histograms[0])
 
     def chart(self, esn0_db: float) -> Chart:
         """The code's curve is for the LLRs at the narrowest place, some erased or made certain."""
-        table = self._table_at(esn0_db)
-        narrowest = self._ensemble.evolve(table).bottleneck
-        doubts, erased = table[round(narrowest * (len(PRIORS) - 1))], doubt_of(STRENGTHS)
+        table, evolution = self._table_at(esn0_db), self._evolution(_SLOTS // 4)
+        narrowest = evolution.run(table).bottleneck
+        llrs = table[round(narrowest * (len(PRIORS) - 1))]
         inputs, outputs = [], []
-        for share in np.linspace(-1, 1, 48) ** 3:
-            mixed = (1 - abs(share)) * doubts + max(-share, 0) * erased
-            inputs.append(1 - mixed[:, 0].mean())
-            outputs.append(self._ensemble.evolve(np.array([mixed, mixed])).information)
-        return Chart(1 - table[:, :, 0].mean(axis=1), np.array(inputs), np.array(outputs))
+        for share in np.linspace(-1, 0.6, 25) ** 3:
+            mixed = (1 - abs(share)) * llrs + abs(share) * ((0 if share < 0 else LLRS[-1]) == LLRS)
+            inputs.append(information(mixed).mean())
+            outputs.append(evolution.run(mixed[None]).information)
+        return Chart(information(table).mean(axis=1), np.array(inputs), np.array(outputs))
+
+    @functools.cached_property
+    def _ensemble(self) -> Ensemble:
+        return ensemble(self._code, self._whole)
+
+    def _evolution(self, slots: int) -> Evolution:
+        decoder, rule = self._stage.decoder, None
+        if isinstance(decoder, Decoder) and decoder.rule == "min-sum":
+            rule = decoder.scale, decoder.offset
+        return Evolution(self._ensemble, rule, slots)
 
     @functools.cached_property
     def _coherent(self) -> int:
         """Roughly where the code would decode with the phase known: a cheap place to start."""
+        shannon = 2 ** (self._code.rate * self._whole.bit_order.shape[1]) - 1
+        start = round((10 * math.log10(shannon) + 1) / _GRID_DB)
+        if not self._code.rank:
+            return start
         stage = dataclasses.replace(self._stage, module=Known())
-        frame = shortened(self._whole, _ROUGH_SYMBOLS)
+        frame, evolution = shortened(self._whole, _ROUGH_SYMBOLS), self._evolution(_ROUGH_SLOTS)
 
         def decodes(index: int) -> bool:
             parts = stage, frame, self._channel, _noise_variance(index)
-            doubts = joined(measure(*parts, [0.0], LANES, self._seed).histograms)
-            return self._decodes(np.repeat(doubts, 2, axis=0))
+            return evolution.run(measure(*parts, [0.0], LANES, self._seed).histograms).decoded
 
-        start = round(1.5 * frame.bit_order.shape[1] / _GRID_DB)
         found = _first(decodes, start)
         return start if found is None else found
 
@@ -109,20 +138,18 @@ class Predictor:
             work = stage.module.operations(stage.module_context(context))
             cost = (work.arithmetic + 8 * work.transcendental) * (1 + 2 * stage.searches(context))
         cost += 40 * len(frame.points) * frame.bit_order.shape[1]  # the demapper's
-        symbols = self._effort * min(_MOST_BITS / frame.bit_order.shape[1], _MOST_OPERATIONS / cost)
+        budget = min(_MOST_BITS / frame.bit_order.shape[1], _MOST_OPERATIONS / cost)
+        symbols = self._effort * budget / len(self._priors)
         frame = shortened(frame, max(int(symbols / LANES), _SHORTEST))
         return frame, LANES * max(round(symbols / len(frame.pilots) / LANES), 1)
 
-    def _decodes(self, table: Reals) -> bool:
-        return self._ensemble.evolve(table).decoded
-
     def _table(self, index: int) -> Reals:
-        """What `Ensemble.evolve` takes, at a point of the grid."""
+        """What `Evolution.run` takes, at a point of the grid."""
         if index not in self._tables:
             frame, frames = self._sample
             parts = self._stage, frame, self._channel, _noise_variance(index)
             histograms, self._information[index] = measure(*parts, self._priors, frames, self._seed)
-            self._tables[index] = _over_priors(self._priors, joined(histograms))
+            self._tables[index] = _over_priors(self._priors, histograms)
         return self._tables[index]
 
     def _table_at(self, esn0_db: float) -> Reals:
@@ -134,12 +161,15 @@ def _noise_variance(index: int) -> float:
     return 10 ** (-index * _GRID_DB / 10)
 
 
-def _over_priors(measured: tuple[float, ...], doubts: Reals) -> Reals:
+def _over_priors(measured: tuple[float, ...], histograms: Reals) -> Reals:
     if len(measured) == 1:
-        return np.repeat(doubts, len(PRIORS), axis=0)
+        return np.repeat(histograms, len(PRIORS), axis=0)
     from scipy.interpolate import PchipInterpolator
 
-    return np.asarray(PchipInterpolator(measured, doubts)(np.minimum(PRIORS, measured[-1])))
+    below = PchipInterpolator(measured, histograms.cumsum(axis=-1))(
+        np.minimum(PRIORS, measured[-1])
+    )
+    return np.diff(np.maximum.accumulate(below, axis=-1), prepend=0)
 
 
 def _first(holds: Callable[[int], bool], start: int) -> int | None:

@@ -21,7 +21,7 @@ from ..frequency import FrequencyBank
 from ..phase.base import Block
 from ..stage import Stage
 from ..trays import turn, turn_table
-from .information import LLRS, STEP, strength_of
+from .information import LLRS, STEP, gaussian_variance
 
 
 class Transfer(NamedTuple):
@@ -59,7 +59,7 @@ def measure(
     )
     first_priors = demapper.new_priors() if bank else block.priors
     fed, ratios = buffer(data * width), buffer(data * width)
-    strengths = strength_of(1 - np.array(priors)).tolist()
+    variances = [gaussian_variance(bits) for bits in priors]
     all_seeds = frame_seeds(seed, 0, frames)
     counts = np.zeros((len(priors), width * len(LLRS)))
     doubts = np.zeros((len(priors), *all_seeds.shape))
@@ -76,8 +76,8 @@ def measure(
             turn(turn_table(frame.turns.conj()), block.samples)
         signs = 2 * (bits[:, None] >> np.arange(LANES, dtype=np.uint16) & 1).astype(np.float32) - 1
         normals = np.random.default_rng([seed, number]).standard_normal(fed.shape, np.float32)
-        for i, strength in enumerate(strengths):
-            llrs = signs * (strength / 2 + math.sqrt(strength) * normals)
+        for i, variance in enumerate(variances):
+            llrs = signs * (variance / 2 + math.sqrt(variance) * normals)
             np.exp(llrs.clip(-20, 20), out=fed)
             block.seeds[:] = derive(derive(seeds, Stream.RECEIVER), i)
             with denormals_flushed():
