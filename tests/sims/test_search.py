@@ -49,8 +49,12 @@ def searched(truth, seed=1, **keys):
     curve = dataclasses.replace(BLANK, points=(), search={"within_db": search.within_db, **keys})
     while step := next_step(rates(curve, search.goal[0]), search, 0.0):
         old = points.get(step.ebn0_db)
-        total = counts_of(frames.errors(step.ebn0_db, 0, step.frames + (old.counts.frames if old else 0)))
-        points[step.ebn0_db] = dataclasses.replace(BLANK.points[0], ebn0_db=step.ebn0_db, counts=total)
+        total = counts_of(
+            frames.errors(step.ebn0_db, 0, step.frames + (old.counts.frames if old else 0))
+        )
+        points[step.ebn0_db] = dataclasses.replace(
+            BLANK.points[0], ebn0_db=step.ebn0_db, counts=total
+        )
         curve = dataclasses.replace(curve, points=tuple(points.values()))
     return answer(curve)
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from support.campaigns import TOML, cli, counts, small
+from support.campaigns import TOML, cli, small
 
 from turbophase.codes import Code
 from turbophase.core import InputError

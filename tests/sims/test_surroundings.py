@@ -32,7 +32,11 @@ def quietly(experiment, output=None):
         ("0::/", {"cpu.max": "150000 100000"}, 2),
         ("0::/", {"cpu.max": "max 100000"}, 64),
         ("0::/job/step", {"job/cpu.max": "400000 100000", "job/step/cpu.max": "max 100000"}, 4),
-        ("3:cpu,cpuacct:/pod", {"cpu/cpu.cfs_quota_us": "50000", "cpu/cpu.cfs_period_us": "100000"}, 1),
+        (
+            "3:cpu,cpuacct:/pod",
+            {"cpu/cpu.cfs_quota_us": "50000", "cpu/cpu.cfs_period_us": "100000"},
+            1,
+        ),
         ("3:cpu,cpuacct:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, 64),
         ("nonsense", {}, 64),
     ],
@@ -101,7 +105,11 @@ def test_a_replaced_file_keeps_its_group_and_mode(tmp_path):
     os.chown(path, 1234, 5678)
     path.chmod(0o660)
     atomic.replace(path, b"new")
-    assert (path.stat().st_uid, path.stat().st_gid, path.stat().st_mode & 0o777) == (1234, 5678, 0o660)
+    assert (path.stat().st_uid, path.stat().st_gid, path.stat().st_mode & 0o777) == (
+        1234,
+        5678,
+        0o660,
+    )
 
 
 @pytest.mark.parametrize("refusals", [5, 10**9])
