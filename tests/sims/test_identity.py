@@ -144,7 +144,13 @@ def test_a_revision_starts_a_new_curve_and_its_wording_does_not(monkeypatch):
     ],
 )
 def test_a_subclass_is_its_own_curve(key, base, values, method):
-    bodies = [{}, {method: lambda self: 1}, {method: lambda self: 2}, {method: lambda self: 2}]
+    def marked(mark):
+        def call(self, *arguments, **keys):
+            return getattr(base, method)(self, *arguments, **keys) if mark else None
+
+        return {method: call}
+
+    bodies = [{}, marked(1), marked(2), marked(2)]
     parts = [type("Mine", (base,), {"__module__": __name__, **body})(**values) for body in bodies]
     ids = [identity(**{key: part})[0] for part in (base(**values), *parts)]
     assert len(set(ids)) == 4

@@ -122,7 +122,7 @@ def test_merge_adds_seeds_and_counts_shared_frames_once(tmp_path):
 
 
 def test_merge_keeps_other_settings_apart_and_overwrites_nothing(tmp_path):
-    parts = [quietly(small(channel=Wiener(sigma_deg=sigma))) for sigma in (3, 6)]
+    parts = [quietly(small(channel=Wiener(sigma_deg=sigma))) for sigma in (4, 6)]
     merged = merge(parts, tmp_path / "all.h5")
     assert merged.labels == ("trellis levels=32", "trellis levels=32 [sigma_deg=6]")
     with pytest.raises(InputError, match="this file exists"):

@@ -54,11 +54,13 @@ def test_every_dataset_of_version_1_is_read(tmp_path):
         np.testing.assert_array_equal(new[name], values, err_msg=name)
 
 
-def test_version_1_is_still_recognised_as_the_same_experiment(copy):
+def test_version_1_is_recognised_and_kept_beside_its_corrected_trellis(copy):
     stored = load_results(copy)["trellis levels=32"]
-    again = run(small(), copy, workers=1, progress=False)
-    for now, before in zip(again.records(), stored.records(), strict=True):
-        assert json_table([{key: now[key] for key in before}]) == json_table([before])
+    with pytest.warns(UserWarning, match="a new curve starts.*default kernel"):
+        run(small(), copy, workers=1, progress=False)
+    kept = load_results(copy)["trellis levels=32 [module revision=0]"]
+    for now, before in zip(kept.records(), stored.records(), strict=True):
+        assert json_table([now | {"label": ""}]) == json_table([before | {"label": ""}])
     assert stored.code().digest == stored.records()[0]["code.digest"]
 
 
@@ -175,6 +177,7 @@ def test_reading_results_loads_neither_plug_ins_nor_the_simulator(tmp_path):
     assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path).strip() == b"False"
 
 
+@pytest.mark.filterwarnings("ignore:.*a new curve starts")
 def test_a_full_disk_leaves_the_last_good_file(tmp_path, copy, monkeypatch):
     def full(_):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
@@ -198,6 +201,7 @@ def test_an_unwritable_output_is_refused(tmp_path, output, message):
     assert (tmp_path / "e.toml").read_text() == TOML
 
 
+@pytest.mark.filterwarnings("ignore:.*a new curve starts")
 def test_a_link_to_the_results_is_the_same_file(tmp_path, copy):
     (tmp_path / "link.h5").symlink_to(copy)
     with writer_lock(copy), pytest.raises(InputError, match="another run"):
