@@ -40,12 +40,6 @@ def dc_offset(samples: NDArray[Any]) -> complex:
     return centre if abs(centre) > max(_SIGNIFICANT * error, 1e-4) * scale else 0j
 
 
-def remove_dc(samples: NDArray[Any]) -> tuple[NDArray[Any], complex]:
-    """The samples less their `dc_offset`, and that offset. With none, they are not copied."""
-    offset = dc_offset(samples)
-    return (samples - samples.dtype.type(offset) if offset else samples), offset
-
-
 def is_bare_carrier(samples: NDArray[Any]) -> bool:
     """Whether samples, with their DC still in them, are one tone at any frequency, and noise."""
     flat = np.ravel(samples)

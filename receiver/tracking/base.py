@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, TypeAlias
 
@@ -71,6 +71,7 @@ class Piece(NamedTuple):
 
 
 Advance: TypeAlias = Callable[[Piece], None]
+Read: TypeAlias = Callable[[slice], NDArray[Any]]  # gives (frames, those symbols)
 
 
 class Tracker(ABC):
@@ -95,10 +96,11 @@ class Tracker(ABC):
         result = Track(
             np.empty(rows.shape), np.empty(rows.shape), np.empty(rows.shape, np.float32), model
         )
-        all_seeds = derive(frame_seeds(seed, first_frame, len(rows)), Stream.RECEIVER)
-        for seeds, frames in zip(all_seeds, blocks(len(rows)), strict=True):
-            advance = self._start(model, seeds[: frames.stop - frames.start])
-            _stream(advance, rows, frames, result, self.look_ahead(model))
+        for frames in blocks(len(rows)):
+            some, first = rows[frames], first_frame + frames.start
+            for at, piece in pieces(self, _reader(some), some.shape, model, seed, first):
+                result.phase[frames, at], result.drift[frames, at] = piece.phase, piece.drift
+                result.predicted[frames, at] = piece.predicted
         phase, predicted = (
             result.phase.reshape(signal.shape),
             result.predicted.reshape(signal.shape),
@@ -129,8 +131,13 @@ class Tracker(ABC):
         """
 
 
-def checked_samples(samples: ArrayLike, largest: float = LARGEST_SAMPLE) -> NDArray[Any]:
-    """`samples` as a complex array of one or two dimensions, without a copy."""
+def checked_samples(
+    samples: ArrayLike, largest: float = LARGEST_SAMPLE, start: int = 0
+) -> NDArray[Any]:
+    """`samples` as a complex array of one or two dimensions, without a copy.
+
+    Messages number the samples from `start`.
+    """
     signal = np.asarray(samples)
     if signal.size == 0:
         raise InputError("there are no samples")
@@ -149,35 +156,46 @@ def checked_samples(samples: ArrayLike, largest: float = LARGEST_SAMPLE) -> NDAr
             if not usable.all():
                 row, column = np.argwhere(~usable)[0]
                 frame = f" of frame {frames.start + row}" if signal.ndim == 2 else ""
-                value = part[row, column]
+                value, number = part[row, column], start + first + column
                 cause = "too large; scale the signal" if np.isfinite(value) else "not finite"
                 raise InputError(
-                    f"sample {first + column}{frame} (counting from 0) is {value}, which is {cause}"
+                    f"sample {number}{frame} (counting from 0) is {value}, which is {cause}"
                 )
     return signal
 
 
-def _stream(
-    advance: Advance, rows: NDArray[Any], frames: slice, result: Track, margin: int
-) -> None:
-    model, length = result.model, rows.shape[1]
-    last = np.zeros(frames.stop - frames.start)
-    for first in range(0, length, PIECE):
-        at = frames, slice(first, min(first + PIECE, length))
-        low, high = first - margin, at[1].stop + margin
+def pieces(
+    tracker: Tracker,
+    read: Read,
+    shape: tuple[int, ...],
+    model: SignalModel,
+    seed: int,
+    first_frame: int = 0,
+    size: int | None = None,
+) -> Iterator[tuple[slice, Track]]:
+    """The track of up to `LANES` frames, `size` symbols at a time, in memory for only those."""
+    (frames, length), size, margin = shape, size or PIECE, tracker.look_ahead(model)
+    seeds = derive(frame_seeds(seed, first_frame, frames), Stream.RECEIVER)[0, :frames]
+    advance, last = tracker._start(model, seeds), np.zeros(frames)
+    for first in range(0, length, size):
+        at = slice(first, min(first + size, length))
+        low, high = first - margin, at.stop + margin
         start, stop = max(low, 0), min(high, length)
         known = (model.start_phase or 0.0) + model.drift * np.arange(start, stop)
         turn = np.exp(-1j * (known + model.tilt)).astype(np.complex64)
-        samples = np.zeros((len(last), high - low), dtype=np.complex64)
-        samples[:, start - low : stop - low] = rows[frames, start:stop] * turn
-        known = known[first - start : at[1].stop - start]
-        piece = Piece(samples, *np.zeros((3, len(last), len(known)), np.float32))
+        samples = np.zeros((frames, high - low), dtype=np.complex64)
+        samples[:, start - low : stop - low] = read(slice(start, stop)) * turn
+        known = known[first - start : at.stop - start]
+        piece = Piece(samples, *np.zeros((3, frames, len(known)), np.float32))
         with denormals_flushed():
             advance(piece)
         phase, predicted = np.empty((2, *piece.phase.shape))
         _unwrap(piece.phase, piece.predicted, last, known, phase, predicted)
-        result.phase[at], result.predicted[at] = phase, predicted
-        result.drift[at] = piece.drift + model.drift
+        yield at, Track(phase, predicted, piece.drift + np.float32(model.drift), model)
+
+
+def _reader(rows: NDArray[Any]) -> Read:
+    return lambda at: rows[:, at]
 
 
 @step

@@ -1,14 +1,15 @@
 """`turbophase track`: the carrier phase of a recorded signal."""
 
-import io
 import math
 import tomllib
+from collections.abc import Iterable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from ...core.errors import InputError, located
+from ...core.errors import InputError
 
 if TYPE_CHECKING:
     from ...receiver.tracking import Tracker
@@ -73,15 +74,10 @@ def track(
     PHASE.npy gets one unwrapped phase in radians for each sample. Amplitude, noise, sigma and
     frequency are estimated unless you give them. A DC offset is taken out of a modulated signal.
     """
-    import numpy as np
-
-    from ...receiver.carrier import is_bare_carrier, is_oversampled, remove_dc
-    from ...receiver.tracking.estimation import estimate_model
     from ...receiver.tracking.model import SignalModel, modulation_named
     from ..figures.canvas import check_figure_path, save_figure
-    from ..samples import check_new, read_samples
-    from ..storage.atomic import replace
-    from ..tracking.recording import draw_track, lock_report
+    from ..samples import check_new, open_samples
+    from ..tracking.recording import Following, Recording
 
     modulation = modulation_named(modulation)
     tracker, known = _tracker(name, pairs), _known(given)
@@ -97,33 +93,17 @@ def track(
     if figure is not None:
         check_figure_path(figure)
 
-    signal = read_samples(samples, variable=variable, format=format)
-    with located(str(samples)):
-        if signal.ndim != 1:
-            raise InputError(f"this is a matrix of shape {signal.shape}; save one signal as a row")
-        if signal.real.any() and not signal.imag.any():
-            raise InputError("the samples are real-valued, for every Q is zero; give I + jQ")
-        offset = 0j
-        if modulation != "none":
-            if is_bare_carrier(signal):
-                raise InputError(
-                    f"this is a bare carrier or a DC offset, with no {modulation} symbols on it;"
-                    " to follow its phase, give --modulation none"
-                )
-            signal, offset = remove_dc(signal)
-        amplitude, model = estimate_model(signal, modulation, **known)
-        signal = (signal / amplitude).astype(np.complex64, copy=False)
-        result = tracker.track(signal, model, seed=seed)
-
-    if output is not None:
-        stream = io.BytesIO()
-        np.save(stream, result.phase)
-        replace(output, stream.getvalue())
+    signal = open_samples(samples, variable=variable, format=format)
+    for warning in signal.warnings:
+        click.echo(f"Warning: {signal.name}: {warning}", err=True)
+    recording = Recording(signal, modulation, known)
+    following, model = Following(recording, tracker, seed), recording.model
+    _write(following.phases(), len(signal), output)
     if figure is not None:
-        save_figure(draw_track(signal, result, f"{samples.name}, {tracker.name}"), figure)
+        save_figure(following.draw(f"{samples.name}, {tracker.name}"), figure)
     snr = -10 * math.log10(model.noise_variance)
     lines = {
-        "amplitude": f"{amplitude:.4g}",
+        "amplitude": f"{recording.amplitude:.4g}",
         "noise_variance": f"{model.noise_variance:.4g}, or Es/N0 = {snr:.1f} dB",
         "sigma_deg": f"{math.degrees(model.sigma):.3g}",
         "frequency_offset": f"{model.drift / math.tau:.4g} cycles per symbol at the start",
@@ -131,12 +111,31 @@ def track(
     click.echo(f"{'samples':18}{len(signal)}")
     for key, text in lines.items():
         click.echo(f"{key:18}{text} ({'estimated' if given[key] is None else 'given'})")
-    if offset:
-        click.echo(f"{'dc_offset':18}{offset:.3g} (removed)")
-    click.echo(f"{'lock':18}{lock_report(signal, result, tracker.look_ahead(model))}")
-    if modulation != "none" and is_oversampled(signal):
+    if recording.offset:
+        click.echo(f"{'dc_offset':18}{recording.offset:.3g} (removed)")
+    click.echo(f"{'lock':18}{following.lock}")
+    if recording.oversampled:
         click.echo(f"{'note':18}most samples repeat the one before: more than one for each symbol?")
     click.echo(f"{'phase':18}{output or 'not saved; add -o PHASE.npy'}")
+
+
+def _write(phases: Iterable[Any], length: int, output: Path | None) -> None:
+    """Run through the pieces, with a bar on a terminal, and save them if there is an output."""
+    from numpy.lib.format import write_array_header_1_0
+    from tqdm import tqdm
+
+    from ..storage.atomic import replacing
+
+    with ExitStack() as stack:
+        bar = tqdm(total=length, unit=" samples", unit_scale=True, delay=1, disable=None)
+        stack.callback(bar.close)
+        if file := output and stack.enter_context(replacing(output)):
+            header = {"descr": "<f8", "fortran_order": False, "shape": (length,)}
+            write_array_header_1_0(file, header)
+        for phase in phases:
+            if file:
+                file.write(phase.astype("<f8").tobytes())
+            bar.update(len(phase))
 
 
 def _tracker(name: str, pairs: tuple[str, ...]) -> "Tracker":

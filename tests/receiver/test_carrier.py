@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from support.signals import signal
 
-from turbophase.receiver.carrier import dc_offset, is_bare_carrier, is_oversampled, remove_dc
+from turbophase.receiver.carrier import dc_offset, is_bare_carrier, is_oversampled
 
 
 @pytest.mark.parametrize(
@@ -20,10 +20,10 @@ def test_symbols_are_no_carrier_under_any_offset_and_the_offset_is_found(modulat
     _, rows, *_ = signal(modulation, 0.05, 0.01, frames=8, symbols=4000)
     for row in rows + np.complex64(dc):
         assert not is_bare_carrier(row)
-        clean, offset = remove_dc(row)
+        offset = dc_offset(row)
         assert abs(offset - dc) < 4 / np.sqrt(4000)
-        assert (clean is row) == (dc == 0)
-        assert not is_oversampled(clean)
+        assert (offset == 0) == (dc == 0)
+        assert not is_oversampled(row - offset)
 
 
 def test_pilots_at_a_steady_phase_are_no_offset():

@@ -91,15 +91,15 @@ def test_the_bound_meets_that_for_known_symbols_where_decisions_are_right():
 
 def test_a_false_lock_is_no_lock():
     model, (samples,), (phase,), _ = signal("32apsk", 0.01, 0.01, symbols=8000)
-    assert lock_windows(samples, genie(model, phase))[1].all()
-    assert not lock_windows(samples, genie(model, phase + np.pi / 8))[1].any()
+    assert lock_windows(samples, genie(model, phase)).all()
+    assert not lock_windows(samples, genie(model, phase + np.pi / 8)).any()
 
 
 def test_a_window_does_not_lock_on_its_own_noise():
     model, (noise,), *_ = signal("qpsk", 1e4, 0.0, symbols=8000)
     model, tracker = dataclasses.replace(model, noise_variance=0.01), ViterbiViterbi(window=5)
     track = tracker.track(noise / 100, model)
-    assert lock_windows(noise, track, tracker.look_ahead(model))[1].mean() < 0.1
+    assert lock_windows(noise, track, tracker.look_ahead(model)).mean() < 0.1
 
 
 @pytest.mark.parametrize(

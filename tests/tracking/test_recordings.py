@@ -1,4 +1,5 @@
 import json
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -10,10 +11,11 @@ from scipy.io import savemat
 from support.signals import signal
 
 from turbophase.core.errors import InputError
-from turbophase.receiver.tracking import estimate_model, metrics
+from turbophase.receiver.tracking import BlindSearch, SignalModel, estimate_model, metrics
 from turbophase.receiver.tracking.registry import TRACKERS
 from turbophase.sims.cli import main
 from turbophase.sims.samples import read_samples, write_samples
+from turbophase.sims.tracking import recording
 
 _, (SAMPLES,), (PHASE,), _ = signal("qpsk", 0.05, 0.02, 0.3, symbols=3000)
 
@@ -194,6 +196,25 @@ def test_track_takes_qam(tmp_path):
     assert "held to the end" in result.output
     assert metrics.steady_mse(np.load(tmp_path / "phase.npy"), phase, 4) < 1e-3
     assert "only PSK" in track(*common, "costas").output
+
+
+def test_a_long_file_is_tracked_in_pieces(tmp_path, monkeypatch):
+    monkeypatch.setattr(recording, "_PIECE", 1000)
+    _, (samples,), *_ = signal("qpsk", 0.05, 0.02, 0.1, symbols=400_000)
+    samples[320_000:] = np.random.default_rng(1).normal(size=(80_000, 2)) @ [1, 1j]
+    write_samples(tmp_path / "a.npy", samples)
+    model = SignalModel(modulation="qpsk", noise_variance=0.05, sigma=np.radians(1), drift=0.1)
+    whole = BlindSearch().track(samples, model).phase
+    given = f"--amplitude 1 --noise-variance 0.05 --sigma-deg 1 --frequency-offset {0.05 / np.pi}"
+    arguments = tmp_path / "a.npy", "--modulation=qpsk", "--tracker=blind-search", *given.split()
+    track(*arguments)  # imports and kernels are not the file's memory
+    tracemalloc.start()
+    result = track(*arguments, "-o", tmp_path / "phase.npy")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < samples.nbytes
+    assert "first at 320000" in result.output
+    assert abs(np.load(tmp_path / "phase.npy") - whole)[:319_000].max() < 1e-3
 
 
 def test_track_options(tmp_path):

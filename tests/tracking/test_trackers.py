@@ -163,7 +163,7 @@ def test_bad_samples_are_named(samples, message):
 
 
 def test_bad_settings_are_named():
-    with pytest.raises(InputError, match="choose from .*bpsk, none"):
+    with pytest.raises(InputError, match=r"choose from .*bpsk, none"):
         SignalModel(modulation="gmsk", noise_variance=0.1, sigma=0.1)
     with pytest.raises(InputError, match="multiple of 2"):
         Grid(levels=33).track([1j], BPSK)
