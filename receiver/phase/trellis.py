@@ -105,11 +105,3 @@ def phase_posterior(block: Block, context: Context, ramp: NDArray[np.floating]) 
     origins = (np.arange(levels) - shifts[:, None]) % levels
     density = np.take_along_axis(history[..., 0], origins, axis=1)
     return np.asarray(density / density.sum(axis=1, keepdims=True))
-
-
-def circular_mean(densities: Floats) -> Floats:
-    """The mean angle (symbols, LANES) of densities on the grid (symbols, L, LANES)."""
-    levels = densities.shape[1]
-    angles = (2 * np.pi * np.arange(levels) / levels).astype(np.float32)
-    sin, cos = (np.einsum("l,klf->kf", part(angles), densities) for part in (np.sin, np.cos))
-    return np.asarray(np.arctan2(sin, cos), dtype=np.float32)

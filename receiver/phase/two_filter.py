@@ -10,11 +10,11 @@ from ...core.jit import step, variant
 from ...core.lanes import Floats, buffer
 from ...core.settings import settings
 from ...core.vector import Vectors, splat, unsigned, vectors
-from ..filters.grid import Grid, look, make_grid, predict, transition_taps, weigh
+from ..filters.grid import Grid, look, make_grid, mean_angle, predict, transition_taps, weigh
+from ..filters.levels import fine_levels
 from ..operations import Operations
 from .base import Block, Context, Sweep, require_memory
 from .particles import Filter, ParticleModule
-from .trellis import circular_mean, fine_levels
 
 # A cloud has no tails. Each density gets this much mass, over the particle count, spread around
 # the circle, so that two clouds which disagree give their sum and not nothing.
@@ -63,11 +63,8 @@ class TwoFilter(ParticleModule):
         def run(block: Block) -> None:
             particle_filter.run(block, histogram=forward)
             particle_filter.run(block, backward=True, histogram=backward)
-            join(
-                grid, tail, block.samples, block.priors, forward, backward, both, block.likelihoods
-            )
-            if len(block.phase):
-                block.phase[:] = circular_mean(backward)
+            inputs = block.samples, block.priors, forward, backward
+            join(grid, tail, *inputs, both, block.likelihoods, block.phase)
 
         return run
 
@@ -92,19 +89,19 @@ def _joiner(ring: int) -> Callable[..., None]:
         backward_lanes: Floats,
         scratch: Floats,
         likelihood_lanes: Floats,
+        phase_lanes: Floats,
     ) -> None:
-        """Write P_u, and leave the unscaled phase posterior in place of the backward bins."""
+        """Write P_u and, unless it has no rows, the phase."""
         samples, priors = vectors(sample_lanes), vectors(prior_lanes)
         forward, backward = vectors(forward_lanes), vectors(backward_lanes)
         before, later = vectors(scratch)[0], vectors(scratch)[1]
-        weighted = vectors(grid.weighted)[len(grid.taps) - 1 :]
         for k in range(len(samples)):
             _predict_from(grid, forward, k - 1, tail, before)
             _predict_from(grid, backward, k + 1, tail, later)
             seen, out = look(ring, grid, samples[k]), vectors(likelihood_lanes)[k]
             scale = 1.0 / weigh(ring, grid, seen, priors[k], later, before, out, True)
-            for i in range(len(before)):
-                backward[k, i] = weighted[i] * scale * before[i]
+            if len(phase_lanes):
+                vectors(phase_lanes)[k] = mean_angle(grid, scale, before)
 
     return join
 
