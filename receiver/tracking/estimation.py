@@ -2,8 +2,8 @@
 
 import dataclasses
 import math
-from collections.abc import Collection
-from typing import Any
+from collections.abc import Callable, Collection
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,8 +12,10 @@ from ...channels.link import Link, layout
 from ...core.errors import InputError
 from ...core.lanes import buffer
 from ...core.vector import LANES
+from ..filters.geometry import tolerance
 from ..filters.windows import useful_power
 from ..levels import estimate_levels
+from . import exact
 from .base import checked_samples
 from .evidence import DRIFT, DRIFT_DOUBT, DRIFT_STEP, NOISE, PHASE, SCALE, STEP, log_likelihoods
 from .model import SignalModel
@@ -23,10 +25,18 @@ _FEWEST = 32
 _SPIKE = 25.0  # times the median power, which noise alone passes once in 2^25 samples
 _TRIAL_SYMBOLS = 2**16
 _OPENING = 256  # symbols that show the first phase
-_LEAST_SIGMA, _USUAL_SIGMA, _LARGEST_SIGMA = 2e-4, 0.01, 0.6
+_USUAL_SIGMA, _SIGMAS = 0.01, np.geomspace(2e-4, 0.6, LANES)
 _DRIFT_DOUBT = 3e-3  # radians per symbol, left by the coarse estimate
 _CONVINCING = 4.0  # nats
 _SIGNIFICANT = 8.0  # standard deviations of a spectral line above the floor
+_PLAUSIBLE = 2.0  # nats below the peak, for a 95% interval
+_SLIPPING = 1 / 6  # a prediction error of this share of the constellation's tolerance
+
+
+class Fit(NamedTuple):
+    amplitude: float
+    model: SignalModel
+    sigmas: tuple[float, float] | None = None  # the 95% interval of an estimated σ
 
 
 def estimate_model(
@@ -52,6 +62,18 @@ def estimate_model(
     >>> round(amplitude, 1), round(model.drift, 2)
     (3.0, 0.2)
     """
+    return fit_model(samples, modulation, amplitude, noise_variance, sigma, drift, drift_sigma)[:2]
+
+
+def fit_model(
+    samples: ArrayLike,
+    modulation: str,
+    amplitude: float | None = None,
+    noise_variance: float | None = None,
+    sigma: float | None = None,
+    drift: float | None = None,
+    drift_sigma: float | None = None,
+) -> Fit:
     signal = checked_samples(samples, largest=1e38)
     if signal.ndim != 1:
         raise InputError(f"estimation takes one signal (symbols,), not shape {signal.shape}")
@@ -76,13 +98,19 @@ def estimate_model(
         unknown |= {SCALE: amplitude, NOISE: noise_variance}
         head = signal[:_TRIAL_SYMBOLS]
         amplitude, noise_variance = _ring_levels(head, model.modulation, amplitude, noise_variance)
-    if drift is None:
-        drift = _coarse_drift(signal, model)
-    model = dataclasses.replace(model, noise_variance=noise_variance, drift=drift)
-    if free := [row for row, value in unknown.items() if value is None]:
-        factor, model = _likeliest(signal[:_TRIAL_SYMBOLS].astype(complex) / amplitude, model, free)
-        amplitude *= factor
-    return amplitude, model
+    start = _coarse_drift(signal, model) if drift is None else drift
+    model = dataclasses.replace(model, noise_variance=noise_variance, drift=start)
+    if not (free := [row for row, value in unknown.items() if value is None]):
+        return Fit(amplitude, model)
+    head = signal[:_TRIAL_SYMBOLS].astype(complex) / amplitude
+    fit = _likeliest(head, model, free)
+    if sigma is None and _slips(fit.model):
+        other = _on_a_grid(head / fit.amplitude, fit.model, drift is None)
+        # The grid takes a wandering frequency for more σ. A lost Kalman filter finds more still.
+        if fit.model.drift_sigma == 0 or other.model.sigma < 1.01 * fit.model.sigma:
+            model = dataclasses.replace(other.model, drift_sigma=drift_sigma or 0.0)
+            fit = Fit(fit.amplitude, model, other.sigmas)
+    return fit._replace(amplitude=amplitude * fit.amplitude)
 
 
 def _levels(
@@ -159,10 +187,8 @@ def _strongest_line(tone: NDArray[Any]) -> tuple[float, float]:
     return best
 
 
-def _likeliest(
-    head: NDArray[Any], model: SignalModel, free: Collection[int]
-) -> tuple[float, SignalModel]:
-    """A factor on the amplitude, and the model, that make `head` likeliest, by `free` rows alone.
+def _likeliest(head: NDArray[Any], model: SignalModel, free: Collection[int]) -> Fit:
+    """What makes `head` likeliest to a Kalman filter, by `free` rows alone.
 
     Each is scanned in turn, first widely and then closely.
     """
@@ -180,28 +206,72 @@ def _likeliest(
         models[row] = values[scores.argmax()]
         return scores
 
-    def refine(row: int, ratio: float) -> None:
-        values = models[row, 0] * ratio ** np.linspace(-1, 1, LANES)
-        scores = scan(row, values)
-        if 0 < (best := int(scores.argmax())) < LANES - 1:
-            left, top, right = scores[best - 1 : best + 2]
-            shift = (right - left) / (2 * (2 * top - left - right) + 1e-30)
-            models[row] = values[best] * ratio ** (2 * shift / (LANES - 1))
-
     for _ in range(2):
         scan(PHASE, sector * np.arange(LANES) / LANES, _OPENING)
         if STEP in free:
-            scan(STEP, np.geomspace(_LEAST_SIGMA, _LARGEST_SIGMA, LANES) ** 2)
+            scan(STEP, _SIGMAS**2)
         if DRIFT_STEP in free:
             scores = scan(DRIFT_STEP, np.append(0, np.geomspace(1e-7, 1e-2, LANES - 1)) ** 2)
             models[DRIFT_STEP] *= scores.max() > scores[0] + _CONVINCING
-    for row, ratio in {SCALE: 1.05, NOISE: 4.0, DRIFT_STEP: 5.0, STEP: 4.0}.items():
+    for row, ratio in {SCALE: 1.05, NOISE: 4.0, DRIFT_STEP: 5.0}.items():
         if row in free and models[row, 0] > 0:
-            refine(row, ratio)
+            values = models[row, 0] * ratio ** np.linspace(-1, 1, LANES)
+            models[row] = _peak(values, scan(row, values))
+    interval = None
+    if STEP in free:
+        sigma, interval = _best_sigma(lambda sigmas: scan(STEP, sigmas**2))
+        models[STEP] = sigma**2
     found = {
         "noise_variance": (NOISE, float(models[NOISE, 0])),
         "sigma": (STEP, math.sqrt(models[STEP, 0])),
         "drift_sigma": (DRIFT_STEP, math.sqrt(models[DRIFT_STEP, 0])),
     }
     changes: dict[str, Any] = {key: value for key, (row, value) in found.items() if row in free}
-    return 1 / float(models[SCALE, 0]), dataclasses.replace(model, **changes)
+    return Fit(1 / float(models[SCALE, 0]), dataclasses.replace(model, **changes), interval)
+
+
+def _slips(model: SignalModel) -> bool:
+    """Whether the phase is too uncertain for a Kalman filter, and wide enough for a grid."""
+    q, r = model.sigma**2, model.noise_variance / 2
+    error = math.sqrt(q / 2 + math.sqrt(q * q / 4 + q * r))
+    finest = math.tau / model.order / exact.MOST_LEVELS
+    return error > max(_SLIPPING * tolerance(model.points), 4 * finest)
+
+
+def _on_a_grid(head: NDArray[Any], model: SignalModel, find_drift: bool) -> Fit:
+    """The likeliest σ by the exact filter."""
+    table, order = exact.fits(head, model), model.order
+    if find_drift:  # the densities' own harmonics show a weaker line than a power of the samples
+        harmonics = np.fft.rfft(table / table.sum(axis=1, keepdims=True))[:, 1:5].conj().T
+        lines = [_strongest_line(tone)[1] / (order * n) for n, tone in enumerate(harmonics, 1)]
+        sigmas, drifts = (x.ravel() for x in np.meshgrid(_SIGMAS[7::2], lines))
+        drift = model.drift + drifts[exact.log_likelihoods(table, order, sigmas, drifts).argmax()]
+        model = dataclasses.replace(model, drift=math.remainder(drift, math.tau / order))
+        table = exact.fits(head, model)
+    sigma, interval = _best_sigma(lambda sigmas: exact.log_likelihoods(table, order, sigmas))
+    return Fit(1.0, dataclasses.replace(model, sigma=sigma), interval)
+
+
+def _best_sigma(
+    score: Callable[[NDArray[Any]], NDArray[np.float64]],
+) -> tuple[float, tuple[float, float]]:
+    """The likeliest σ and its 95% interval, from a wide scan and a close one."""
+    wide = score(_SIGMAS)
+    near = _SIGMAS[wide.argmax()] * 2 ** np.linspace(-1, 1, LANES)
+    close, outside = score(near), (near[0] > _SIGMAS) | (near[-1] < _SIGMAS)
+    values, scores = np.append(near, _SIGMAS[outside]), np.append(close, wide[outside])
+    order, fine = values.argsort(), np.geomspace(values.min(), values.max(), 2000)
+    curve = np.interp(np.log(fine), np.log(values[order]), scores[order])
+    first, last = np.flatnonzero(curve > curve.max() - _PLAUSIBLE)[[0, -1]]
+    interval = float(fine[first] * (first > 0)), math.inf if last == 1999 else float(fine[last])
+    return _peak(near, close), interval
+
+
+def _peak(values: NDArray[Any], scores: NDArray[np.float64]) -> float:
+    """The vertex of a parabola through the best scores, for values in equal ratios."""
+    best = int(scores.argmax())
+    if not 0 < best < len(values) - 1:
+        return float(values[best])
+    left, top, right = scores[best - 1 : best + 2]
+    shift = (right - left) / (2 * (2 * top - left - right) + 1e-30)
+    return float(values[best] * (values[1] / values[0]) ** shift)

@@ -111,12 +111,24 @@ def track(
     click.echo(f"{'samples':18}{len(signal)}")
     for key, text in lines.items():
         click.echo(f"{key:18}{text} ({'estimated' if given[key] is None else 'given'})")
+    if doubt := _doubt(model.sigma, recording.sigmas):
+        click.echo(f"{'note':18}these samples only show that sigma_deg is {doubt}")
     if recording.offset:
         click.echo(f"{'dc_offset':18}{recording.offset:.3g} (removed)")
     click.echo(f"{'lock':18}{following.lock}")
     if recording.oversampled:
         click.echo(f"{'note':18}most samples repeat the one before: more than one for each symbol?")
     click.echo(f"{'phase':18}{output or 'not saved; add -o PHASE.npy'}")
+
+
+def _doubt(sigma: float, interval: tuple[float, float] | None) -> str:
+    """The 95% interval in words, if it reaches more than a tenth from the estimate."""
+    if interval is None or (interval[0] > 0.9 * sigma and interval[1] < 1.1 * sigma):
+        return ""
+    low, high = map(math.degrees, interval)
+    if high == math.inf:
+        return f"above {low:.2g}"
+    return f"between {low:.2g} and {high:.2g}" if low else f"below {high:.2g}"
 
 
 def _write(phases: Iterable[Any], length: int, output: Path | None) -> None:

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from ...core.errors import InputError, located
 from ...receiver.carrier import dc_offset, is_bare_carrier, is_oversampled
-from ...receiver.tracking import Track, Tracker, estimate_model
+from ...receiver.tracking import Track, Tracker
 from ...receiver.tracking.base import checked_samples, pieces
+from ...receiver.tracking.estimation import fit_model
 from ...receiver.tracking.lock import lock_windows, window_length
 from ..figures.canvas import literal, new_figure
 from ..samples import Samples
@@ -44,7 +45,7 @@ class Recording:
                 )
             self.offset = dc_offset(signal) if modulated else 0j
             signal -= self.offset
-            self.amplitude, self.model = estimate_model(signal, modulation, **known)
+            self.amplitude, self.model, self.sigmas = fit_model(signal, modulation, **known)
         self.oversampled = modulated and is_oversampled(signal)
 
     def read(self, at: slice) -> NDArray[Any]:

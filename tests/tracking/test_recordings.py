@@ -56,6 +56,24 @@ def test_sigma_is_good_to_a_tenth_even_where_trackers_slip(modulation, noise, si
         assert found == pytest.approx((1, 1, 1), rel=0.1)
 
 
+@pytest.mark.parametrize(
+    "modulation, noise, sigma_deg", [("qpsk", 0.32, 6), ("bpsk", 1, 12), ("16qam", 0.002, 20)]
+)
+def test_sigma_is_good_to_a_tenth_where_no_tracker_holds(modulation, noise, sigma_deg):
+    _, (row,), *_ = signal(modulation, noise, np.radians(sigma_deg), 0.05, symbols=20000)
+    assert np.degrees(estimate_model(row, modulation)[1].sigma) == pytest.approx(sigma_deg, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    "modulation, sigma_deg, words", [("qpsk", 0, "is below"), ("8psk", 30, "is above")]
+)
+def test_track_says_when_it_cannot_measure_sigma(tmp_path, modulation, sigma_deg, words):
+    _, (row,), *_ = signal(modulation, 0.01, np.radians(sigma_deg))
+    write_samples(tmp_path / "a.npy", row)
+    output = track(tmp_path / "a.npy", "--modulation", modulation, "--tracker", "dfl").output
+    assert f"sigma_deg {words}" in output
+
+
 def test_spikes_and_fading_are_not_taken_for_noise():
     samples = SAMPLES * np.repeat([1, 2, 0.5], 1000)
     samples[1500] = 1000
