@@ -68,7 +68,7 @@ def make_interpolator(
     variance = np.zeros(symbols, dtype=np.float32)
     known: dict[bytes, tuple[int, Doubles]] = {}
     weights, used = [], 0
-    for gap in np.flatnonzero(np.diff(bounds)):
+    for gap in np.flatnonzero(np.diff(bounds)).tolist():
         at, near = slice(bounds[gap], bounds[gap + 1]), groups.around(gap, taps)
         shape = np.concatenate([groups.starts[near], groups.ends[near], [at.stop]]) - at.start
         if (key := shape.tobytes()) not in known:

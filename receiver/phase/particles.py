@@ -3,13 +3,15 @@
 import math
 from typing import Annotated, ClassVar, Literal
 
-import numpy as np
 from pydantic import Field
 
+from ...core.jit import kernel
 from ...core.lanes import Floats, buffer
 from ...core.random import derive, generators
 from ...core.revisions import Revision
 from ...core.settings import Fraction, settings
+from ...core.vector import vectors
+from ...core.vmath import atan2
 from ..filters.particles import DRIFT, MAX_PARTICLES, USUAL_SHAPE, WEIGHT, make_swarm
 from ..filters.sensor import make_sensor
 from ..operations import Operations
@@ -123,7 +125,7 @@ class _PaperModule(ParticleModule):
                     block, backward=backward, likelihoods=block.likelihoods, means=means
                 )
             if len(block.phase):
-                np.arctan2(means[:, 1], means[:, 0], out=block.phase)
+                _angles(means, block.phase)
 
         return run
 
@@ -189,9 +191,16 @@ class Mmse(_PaperModule):
         def run(block: Block) -> None:
             means[:] = 0
             particle_filter.run(block, means=means)
-            np.arctan2(means[:, 1], means[:, 0], out=phase)
+            _angles(means, phase)
             likelihoods_at(sensor, block.samples, phase, block.likelihoods)
             if len(block.phase):
                 block.phase[:] = phase
 
         return run
+
+
+@kernel
+def _angles(mean_lanes: Floats, phase_lanes: Floats) -> None:
+    means, phase = vectors(mean_lanes), vectors(phase_lanes)
+    for k in range(len(means)):
+        phase[k] = atan2(means[k, 1], means[k, 0])

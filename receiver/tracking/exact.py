@@ -8,7 +8,7 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from .model import SignalModel
 
@@ -34,7 +34,7 @@ def fits(samples: NDArray[Any], model: SignalModel) -> NDArray[np.float32]:
 
 
 def log_likelihoods(
-    table: NDArray[np.float32], order: int, sigmas: ArrayLike, drifts: ArrayLike = 0.0
+    table: NDArray[np.float32], order: int, sigmas: NDArray[Any], drifts: NDArray[Any] | float = 0
 ) -> NDArray[np.float64]:
     """One for each σ and further drift, from `fits`. Each segment starts at an unknown phase."""
     count, levels = -(-len(table) // _SEGMENT), table.shape[1]

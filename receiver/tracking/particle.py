@@ -93,7 +93,7 @@ class Particle(Tracker):
         points = model.upright
         design = _Design(
             points=points.conj(),
-            radii=abs(points).round(12),
+            radii=abs(points).round(12).astype(float),
             order=model.order,
             gain=2 * LOG2_E / model.noise_variance,
             sharpest=self._sharpest(model),

@@ -95,7 +95,7 @@ class BlindSearch(_Windowed):
 @functools.lru_cache(maxsize=8)
 def _fit(tracker: _Windowed, model: SignalModel) -> tuple[Estimator, int]:
     """The estimator and its window. The model's drift is taken as exact."""
-    table = model.sigma**2 * np.arange(_TRIAL_SYMBOLS + 1)
+    table = model.sigma**2 * np.arange(_TRIAL_SYMBOLS + 1, dtype=np.float64)
     shortest, error = trial.with_known_symbols(table, model.noise_variance)
     estimator = tracker._estimator(model, error)
     if tracker.window is not None:
