@@ -6,6 +6,7 @@ mean, so it stays inside the range, and near its middle where the frame says lit
 then sees samples with that offset taken out, so it runs once a pass and needs no change.
 """
 
+import dataclasses
 import math
 
 import numpy as np
@@ -152,6 +153,13 @@ class FrequencyBank:
         """The log-likelihood of each lane's offset. Turning about the middle moves the least."""
         _turn(offsets.astype(np.float32)[None], len(samples) / 2, samples, self._turned)
         return grid.evidence(self._turned, priors) / self._caution
+
+
+def left_over(context: Context) -> Context:
+    """What the module assumes behind the search. A rigid phase could not follow its error."""
+    symbols = math.inf if context.pilots is None else len(context.pilots)
+    least = min(2 * tolerance(data_points(context.points)) / symbols, context.max_offset)
+    return dataclasses.replace(context, sigma=max(context.sigma, least), max_offset=0.0)
 
 
 def operations(context: Context) -> tuple[Operations, Operations]:

@@ -1,6 +1,5 @@
 """One attempt at a frame: a phase module and a decoder, what they assume, and what they cost."""
 
-import dataclasses
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +9,7 @@ from numpy.typing import NDArray
 from ..channels.channel import Channel
 from ..channels.link import Layout
 from ..core.lanes import Floats
+from . import frequency
 from .assumption import assume
 from .decoder.graph import FREE
 from .phase.base import Block, Context, Sweep, VectorModule
@@ -70,7 +70,7 @@ class Stage:
 
     def module_context(self, context: Context) -> Context:
         """What is left for the module, once a search has taken the offset out."""
-        return dataclasses.replace(context, max_offset=0.0) if self.searches(context) else context
+        return frequency.left_over(context) if self.searches(context) else context
 
     def prepare(
         self, context: Context, symbols: int, true_phase: Floats, frames: NDArray[np.int64]

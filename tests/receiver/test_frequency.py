@@ -11,7 +11,7 @@ from turbophase.core.lanes import to_lanes
 from turbophase.receiver import Receiver, frequency
 from turbophase.receiver.demapper import Demapper
 from turbophase.receiver.filters.offsets import PilotScan
-from turbophase.receiver.phase import Context, Tikhonov, Trellis
+from turbophase.receiver.phase import Context, Fopp, Tikhonov, Trellis
 from turbophase.sims.chain import Chain
 
 BLOCKS = {"preamble": 90, "pilot_period": 1476, "pilot_block": 36, "closing_pilot": False}
@@ -148,3 +148,10 @@ def test_the_search_is_most_of_a_cheap_modules_cost():
     module_alone = outcomes.phase_passes * chain.symbols * chain.operations(3)[0].arithmetic
     # At least six forward sweeps, of 32 levels, 4 points and 5 taps.
     assert (outcomes.sums["module_arithmetic"] - module_alone > 6 * 32 * 18 * chain.symbols).all()
+
+
+@pytest.mark.parametrize("module", [Trellis(), Fopp()], ids=lambda module: module.name)
+def test_a_steady_phase_behind_the_search_is_followed_at_high_snr(module):
+    link, channel = Link(modulation="qpsk", preamble=16), Wiener(sigma_deg=0, frequency_spread=2e-3)
+    chain = Chain(load_code("regular-3-6-720"), link, channel, Receiver(phase=module), 1)
+    assert not chain.simulate(40, 0, 64).bit_errors[:, -1].any()
