@@ -1,5 +1,6 @@
 """An experiment, and the curves that it stands for."""
 
+import functools
 import itertools
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -16,6 +17,7 @@ from ...core.errors import InputError, located
 from ...core.settings import settings
 from ...receiver import Receiver
 from ..chain import Chain
+from ..results.records import typed_axis
 from .fingerprint import attributes, is_plug_in, plain
 from .identity import Tables, describe
 from .labels import apart, channel_labels, receiver_labels
@@ -61,6 +63,17 @@ class Setup:
 
     def chain(self) -> Chain:
         return Chain(self.code, self.link, self.channel, self.receiver, self.seed)
+
+    def place(self, ebn0_db: float) -> str:
+        """A point in words, in the ratio that the experiment gave."""
+        offset = self._typed_offset
+        return f"{ebn0_db:g} dB" if offset is None else f"Es/N0 {round(ebn0_db + offset, 4):g} dB"
+
+    @functools.cached_property
+    def _typed_offset(self) -> float | None:
+        offset = self.chain().esn0_offset_db
+        points = [{"ebn0_db": x, "esn0_db": round(x + offset, 5)} for x in self.ebn0_db]
+        return offset if typed_axis(points) == "esn0_db" else None
 
     def identity(self) -> tuple[str, Tables]:
         """The curve's id and its settings. A standard only names a code and a link."""

@@ -39,7 +39,7 @@ def receiver_warnings(setups: Sequence[Setup], levels: Sequence[Sequence[float]]
                 for text in chain.warnings_at(ebn0_db):
                     places[re.sub(r"[\d.]+", "", text)].append((ebn0_db, text))
         for (ebn0_db, text), *others in places.values():  # once, though its figures may vary
-            where = f"at {ebn0_db:g} dB" + f" and {len(others)} more points" * bool(others)
+            where = f"at {setup.place(ebn0_db)}" + f" and {len(others)} more points" * bool(others)
             found.append((setup.label, text if len(others) + 1 >= len(own) else f"{where}, {text}"))
     return by_curve(found)
 

@@ -49,7 +49,8 @@ class Campaign(Plan):
         return curves_image(self.everything())
 
     def name(self, ledger: Ledger) -> tuple[str, str]:
-        return self.setups[ledger.curve].label, f"{ledger.ebn0_db:g} dB"
+        setup = self.setups[ledger.curve]
+        return setup.label, setup.place(ledger.ebn0_db)
 
     def status(self, ledger: Ledger, brief: bool = False) -> str:
         counts = ledger.counts

@@ -258,3 +258,10 @@ def test_a_mistake_is_named(tmp_path, old, new, message):
 def test_a_mistake_in_a_standard_is_named(tmp_path, old, new, message):
     with pytest.raises(InputError, match=message):
         load(tmp_path, (old, new), text=STANDARD)
+
+
+def test_progress_names_a_point_in_the_ratio_that_was_given(capsys):
+    run(small(ebn0_db=None, esn0_db=[1.3], stop=Stop(max_frames=16)), workers=1)
+    assert "levels=32, Es/N0 1.3 dB: " in capsys.readouterr().err
+    run(small(ebn0_db=[1.3], stop=Stop(max_frames=16)), workers=1)
+    assert "levels=32, 1.3 dB: " in capsys.readouterr().err
