@@ -19,3 +19,5 @@ class Draft:
     shortened: Indices = field(default_factory=_no_columns)
     message_positions: Indices | None = None
     outer: OuterCode | None = None
+    doubts: tuple[str, ...] = ()  # on how a file was read, for the user
+    unused: tuple[str, ...] = ()  # the file's lists of unsent bits that were not applied

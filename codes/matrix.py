@@ -56,7 +56,8 @@ def as_matrix(h: Any) -> Matrix:
         at = wrong[0]
         raise InputError(
             f"H[{rows[at]}, {columns[at]}] is {values[at]:g}, but H holds only zeros and ones; "
-            "a table of quasi-cyclic shifts needs its lifting size, as lifting = Z"
+            "a table of quasi-cyclic shifts needs its lifting size, as lifting = Z, and a"
+            " non-binary code is not supported"
         )
     return from_ones(rows, columns, h.shape)
 

@@ -2,20 +2,23 @@
 
 import os
 import re
+import warnings
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
 from ..core.errors import InputError, located, respelled, unknown
-from ..core.settings import Count, keys, settings
+from ..core.settings import keys, settings
 from .code import Code
+from .doubts import doubts
 from .draft import Draft
-from .families import find_family, unknown_code
-from .files.arrays import from_array
-from .files.reading import FileKeys, read_file
+from .families import FAMILIES, find_family, looks_like_name, unknown_code
+from .files.keys import FileKeys, MatrixKeys
+from .files.layouts import from_any
+from .files.reading import read_file
 from .matrix import Indices, as_positions
 
 T = TypeVar("T")
@@ -31,12 +34,6 @@ class PositionKeys:
     message_positions: Columns | None = None
 
 
-@settings
-class MatrixKeys:
-    lifting: Count | None = None
-    transpose: bool | None = None
-
-
 def load_code(source: Any, /, *, name: str | None = None, **options: Any) -> Code:
     """A code from a built-in name, a file, a NumPy or SciPy matrix, or another Code.
 
@@ -50,7 +47,7 @@ def load_code(source: Any, /, *, name: str | None = None, **options: Any) -> Cod
     >>> load_code("5g-nr", k=1000, rate="2/3").sent_positions.size
     1500
     """
-    if isinstance(source, str) and find_family(source):
+    if isinstance(source, str) and _names_built_in(source):
         return _built_in(source, options, name)
     if isinstance(source, str | os.PathLike):
         path = Path(source).expanduser()
@@ -63,9 +60,8 @@ def load_code(source: Any, /, *, name: str | None = None, **options: Any) -> Cod
         draft = Draft(source.h, *columns, outer=source.outer)
         return _finish(draft, name or source.name, positions)
     own, positions = _split(MatrixKeys, options)
-    draft = from_array(source, own.lifting, transpose=bool(own.transpose))
-    _check_orientation(draft, own.transpose)
-    return _finish(draft, name or "custom", positions)
+    draft = from_any(source, FileKeys(**asdict(own)), {})
+    return _users_code(draft, own, name or "custom", positions, "")
 
 
 def code_from_table(table: Mapping[str, Any], folder: Path) -> Code:
@@ -88,8 +84,14 @@ def code_from_table(table: Mapping[str, Any], folder: Path) -> Code:
     return _built_in(name, options)
 
 
+def _names_built_in(source: str) -> bool:
+    """A file wins over a name that is only forgiven its spelling."""
+    exact = any(re.fullmatch(family.pattern, source.lower()) for family in FAMILIES)
+    return exact or (find_family(source) is not None and not os.path.lexists(source))
+
+
 def _looks_like_path(source: str) -> bool:
-    return not source.startswith("802.") and bool(re.search(r"[./\\]", source))
+    return not looks_like_name(source) and bool(re.search(r"[./\\]", source))
 
 
 def _built_in(name: str, options: Mapping[str, Any], label: str | None = None) -> Code:
@@ -114,8 +116,27 @@ def _from_file(path: Path, options: Mapping[str, Any], label: str | None = None)
     own, positions = _split(FileKeys, options)
     draft = read_file(path, own)
     with located(str(path)):
-        _check_orientation(draft, own.transpose)
-        return _finish(draft, label or Path(path.name.removesuffix(".gz")).stem, positions)
+        label = label or Path(path.name.removesuffix(".gz")).stem
+        return _users_code(draft, own, label, positions, f"{path}: ")
+
+
+def _users_code(
+    draft: Draft, own: MatrixKeys, name: str, positions: PositionKeys, place: str
+) -> Code:
+    """The code of a user's matrix, with a warning for each sign that it is another one."""
+    _check_orientation(draft, own.transpose)
+    code = _finish(draft, name, positions)
+    found = list(draft.doubts)
+    if draft.unused and not (positions.punctured or positions.shortened):
+        found.append(
+            f"{' and '.join(draft.unused)} may list bits that are not sent, but is not used;"
+            " give them as punctured or shortened, counted from 0"
+        )
+    if draft.message_positions is None and positions.message_positions is None:
+        found += doubts(code)
+    for doubt in found:
+        warnings.warn(place + doubt, stacklevel=4)
+    return code
 
 
 def _split(cls: type[T], options: Mapping[str, Any]) -> tuple[T, PositionKeys]:

@@ -16,10 +16,10 @@ from typing import Any
 
 import numpy as np
 
-from .errors import InputError, located
-from .text import read_bytes
+from .errors import InputError
 
 MAX_BYTES = 2**30
+_CELL = "cell"
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _COMPRESSED = 15
@@ -30,18 +30,12 @@ def is_matlab(data: bytes) -> bool:
     return (data.startswith(b"MATLAB") and data[126:128] in (b"IM", b"MI")) or _is_hdf5(data)
 
 
-def read_variables(path: str | os.PathLike[str], limit: int = MAX_BYTES) -> dict[str, Any]:
+def parse_variables(data: bytes, limit: int = MAX_BYTES, *, cells: bool = False) -> dict[str, Any]:
     """NumPy or SciPy sparse arrays by name, shaped as in MATLAB, of at most `limit` bytes in all.
 
-    A field of a struct is named `struct.field`. Text, cells and objects are left out.
+    A field of a struct is named `struct.field`. Text and objects are left out, and so are cell
+    arrays, unless `cells` asks for the word "cell" in their place.
     """
-    data = read_bytes(path, limit)
-    with located(str(path)):
-        return parse_variables(data, limit)
-
-
-def parse_variables(data: bytes, limit: int = MAX_BYTES) -> dict[str, Any]:
-    """As `read_variables`, from the content of the file."""
     try:
         child = subprocess.run(
             [sys.executable, "-P", "-c", f"import {__name__} as m; m._serve({limit})"],
@@ -58,7 +52,7 @@ def parse_variables(data: bytes, limit: int = MAX_BYTES) -> dict[str, Any]:
     answer: dict[str, Any] | str = pickle.loads(child.stdout)
     if isinstance(answer, str):
         raise InputError(answer)
-    return answer
+    return {name: value for name, value in answer.items() if cells or not isinstance(value, str)}
 
 
 def _damaged(reason: object) -> str:
@@ -123,6 +117,8 @@ def _numeric(name: str, value: Any) -> Iterator[tuple[str, Any]]:
             yield from _numeric(f"{name}.{field}", value.flat[0][field])
     elif value.dtype.kind in "biufc":
         yield name, value
+    elif value.dtype.kind == "O":
+        yield name, _CELL
 
 
 def _from_hdf5(data: bytes, limit: int) -> Iterator[tuple[str, Any]]:
@@ -142,6 +138,8 @@ def _from_hdf5(data: bytes, limit: int) -> Iterator[tuple[str, Any]]:
                 values = _values(item["data"]) if "data" in item else np.zeros(0)
                 shape = int(item.attrs["MATLAB_sparse"]), starts.size - 1
                 yield name.replace("/", "."), csc_array((values, rows, starts), shape=shape)
+            elif item.attrs.get("MATLAB_class") in (b"cell", "cell"):
+                yield name.replace("/", "."), _CELL
             elif name in arrays and _holds_numbers(item):
                 empty = item.attrs.get("MATLAB_empty")
                 yield name.replace("/", "."), np.zeros((0, 0)) if empty else _values(item).T
@@ -151,7 +149,7 @@ def _holds_numbers(dataset: Any) -> bool:
     kind = dataset.attrs.get("MATLAB_class", b"double")
     return (
         (dataset.dtype.kind in "biufc" or dataset.dtype.names == ("real", "imag"))
-        and kind not in (b"char", "char", b"cell", "cell")
+        and kind not in (b"char", "char")
         and "MATLAB_object_decode" not in dataset.attrs
         and "MATLAB_sparse" not in dataset.parent.attrs
     )

@@ -7,7 +7,8 @@ import numpy as np
 
 from ...core.errors import InputError, located
 from ..limits import MAX_EDGES, check_size
-from ..matrix import Indices, Matrix, from_ones
+from ..matrix import Indices, Matrix, as_matrix, from_ones
+from .indices import from_lists
 from .numbers import Numbers
 
 
@@ -22,15 +23,80 @@ class _Section:
     places: Indices  # for each entry, its index among the file's numbers
 
 
-def read_alist(numbers: Numbers) -> Matrix:
-    """H from an alist, padded with zeros or not, and with or without its lists of rows."""
-    column_degrees, row_degrees = _degrees(numbers)
+def read_alist(numbers: Numbers, first: int | None = None) -> Matrix:
+    """H from an alist, with or without its padding, its lists of rows and its lines of degrees.
+
+    The lists count from `first`. By default that is whichever of 1 and 0 agrees with the degrees.
+    """
+    try:
+        column_degrees, row_degrees = _degrees(numbers)
+    except InputError:
+        if (h := _without_degrees(numbers, first)) is None:
+            raise
+        return h
+    degrees = np.append(column_degrees, row_degrees)
+    start, edges = 4 + degrees.size, int(column_degrees.sum())
+    body = numbers.values[start:]
+    readings = [(1, (body != 0) & (body != -1)), (0, body != -1)]
+    lists = numbers.after(int(np.searchsorted(numbers.starts, start)))
+    if len(lists) in (column_degrees.size, degrees.size):  # from 0, and padded with 0 too
+        readings.append((0, (lists.places < degrees[lists.owners]) | (lists.values > 0)))
+    errors = []
+    for base, kept in readings:
+        if first == base or (first is None and (base or 0 in body)):
+            try:
+                places = start + np.flatnonzero(kept)
+                return _from_lists(numbers, column_degrees, row_degrees, places, base)
+            except InputError as error:
+                errors.append((abs(np.count_nonzero(kept) - 2 * edges) * (not base), error))
+    # Lists that start with a 0, and are as long as their degrees say, count from 0.
+    from_0 = [error for miss, error in errors[1:2] if not miss and 0 in lists.leading]
+    raise (from_0 or [errors[0][1]])[0]
+
+
+def _without_degrees(numbers: Numbers, first: int | None) -> "Matrix | None":
+    """H if the sizes and the largest degrees are followed at once by a line for each list."""
+    if len(numbers) < 4 or list(numbers.lengths[:2]) != [2, 2]:
+        return None
+    (n, checks), largest = numbers.row(0), numbers.row(1)
+    if len(numbers) - 2 not in (n, n + checks) or min(n, checks) < 1:
+        return None
+    try:
+        h = as_matrix(from_lists(numbers.rows(2, 2 + n), first, checks).T)
+        rows = from_lists(numbers.after(2 + n), first, n) if len(numbers) > 2 + n else h
+    except InputError:
+        return None
+    degrees = [np.diff(side.indptr) for side in (h.tocsc(), h)]
+    agree = not (h - rows).nnz
+    return h if agree and [d.max() for d in degrees] == largest and degrees[1].min() else None
+
+
+def is_non_binary(numbers: Numbers) -> bool:
+    """Whether the sizes and degrees are followed by a field element beside each index."""
+    values, lengths = numbers.values.astype(np.int64), numbers.lengths
+    if lengths[0] not in (2, 3) or values[: lengths[0]].min() < 1:
+        return False
+    n, checks = values[:2].tolist()
+    for start in (lengths[0], lengths[0] + 2):  # the largest degrees may be left out
+        ends = start + np.array([0, n, n + checks])
+        if not np.isin(ends, numbers.starts[:-1]).all() or values[start : ends[2]].min() < 1:
+            continue
+        edges, rest = values[start : ends[1]].sum(), np.count_nonzero(values[ends[2] :] > 0)
+        if (
+            edges == values[ends[1] : ends[2]].sum()
+            and rest > (1.5 if lengths[0] == 3 else 3) * edges
+        ):
+            return True
+    return False
+
+
+def _from_lists(
+    numbers: Numbers, column_degrees: Indices, row_degrees: Indices, places: Indices, first: int
+) -> Matrix:
     n, checks, edges = column_degrees.size, row_degrees.size, int(column_degrees.sum())
-    start = 4 + n + checks
-    places = start + np.flatnonzero(numbers.values[start:])
-    columns = _section(numbers, "column", "row", column_degrees, checks, places)
+    columns = _section(numbers, "column", "row", column_degrees, checks, places, first)
     if places.size > edges:
-        rows = _section(numbers, "row", "column", row_degrees, n, places[edges:])
+        rows = _section(numbers, "row", "column", row_degrees, n, places[edges:], first)
         if places.size > 2 * edges:
             raise numbers.error_at(places[2 * edges], "more numbers follow the last row")
         _compare(numbers, columns, rows, n)
@@ -99,7 +165,13 @@ def _degrees(numbers: Numbers) -> tuple[Indices, Indices]:
 
 
 def _section(
-    numbers: Numbers, kind: str, other: str, degrees: Indices, largest: int, places: Indices
+    numbers: Numbers,
+    kind: str,
+    other: str,
+    degrees: Indices,
+    largest: int,
+    places: Indices,
+    base: int,
 ) -> _Section:
     """The lists that start at `places`. Each starts on a new line and may run over several."""
     ends = np.cumsum(degrees)
@@ -112,18 +184,21 @@ def _section(
         raise numbers.error_at(
             places[first],
             f"{kind} {owner + 1} has degree {degrees[owner]}, but this line lists "
-            f"{np.count_nonzero(line == line[first])} {other}s (they count from 1; 0 is padding)",
+            f"{np.count_nonzero(line == line[first])} {other}s"
+            + " (they count from 1; 0 is padding)"
+            * base,
         )
     if places.size < ends[-1]:
         owner = np.searchsorted(ends, places.size, side="right")
         raise numbers.error(-1, f"the file ends early, at {kind} {owner + 1} of {degrees.size}")
     places = places[: ends[-1]]
-    entries = numbers.values[places].astype(np.int64) - 1
+    entries = numbers.values[places].astype(np.int64) - base
     wrong = np.flatnonzero((entries < 0) | (entries >= largest))
     if wrong.size:
         raise numbers.error_at(
             places[wrong[0]],
-            f"{other} {entries[wrong[0]] + 1} is out of range; the {other}s are 1 to {largest}",
+            f"{other} {entries[wrong[0]] + base} is out of range; the {other}s are {base} to"
+            f" {largest - 1 + base}",
         )
     owners = np.repeat(np.arange(degrees.size), degrees)
     ones = np.sort(owners * largest + entries)

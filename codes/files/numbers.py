@@ -1,39 +1,27 @@
-"""Lines of whole numbers, however an editor, a spreadsheet or a program wrote them."""
+"""Rows of whole numbers, each with the line that it came from, and what stood around them."""
 
 import re
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from itertools import chain
-from typing import TypeAlias
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...core.errors import InputError
-from ..limits import MAX_EDGES, MAX_SIDE
+from ..limits import MAX_EDGES
 from ..matrix import Indices
 
 Line: TypeAlias = tuple[int, list[str]]  # its number in the file, and its cells
 
-_MAX_TITLE_LINES = 100
-_MAX_LINE_LENGTH = 32 * MAX_SIDE
+NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?")
+BITS = re.compile(r"[01]{2,}")
+# Standards print a dash for a block of zeros, and programs a missing value.
+WORDS = dict.fromkeys(("-", "--", "nan", "na", "none", "null", "inf", "-inf", "∞"), "-1")
+WORDS |= {"true": "1", "false": "0"}
+
 _MAX_NUMBERS = 4 * MAX_EDGES
 _CHUNK = 2**18
-
-_FILLED_LINE = re.compile(r"\S[^\n]*")
-_PLAIN = re.compile(r"[0-9 \t]*")
-_COMMENT = re.compile(r"[#%]|//|```")
-_SPREADSHEET_ERROR = re.compile(r"(^|[,;\t])\"?(#(N/A|[A-Z/0]+[!?]))")
-# A comma before three digits, on a line whose cells are quoted or parted by something else.
-_THOUSANDS = re.compile(r'(?!.*\[)(?=.*(\d[\s;]+-?\d|",|,")).*?(\d,\d{3})\b')
-_ASSIGNMENT = re.compile(r"^\w+ ?= ?(?=\[)")
-_DECIMAL_COMMAS = re.compile(r"-?\d+,\d+([eE][-+]\d+)?([;\s]+-?\d+,\d+([eE][-+]\d+)?)+")
-_EMPTY_CELL = re.compile(r"[,;]\s*[,;]")
-_NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?")
-_BITS = re.compile(r"[01]{2,}")
-_CLEAN_UP = str.maketrans(dict.fromkeys("[]{}\"'\ufeff\u200b", " ") | dict.fromkeys("−–—", "-"))
-# Standards print a dash for a block of zeros.
-_WORDS = {"-": "-1", "--": "-1", "true": "1", "false": "0"}
 
 
 @dataclass(frozen=True)
@@ -43,6 +31,15 @@ class Numbers:
     values: NDArray[np.int32]
     starts: Indices
     lines: Indices
+    unit: str = "line"  # or "row", for an array that has no lines
+
+    @classmethod
+    def of(cls, table: NDArray[Any], line: int | None = None) -> "Numbers":
+        """The rows of an array of whole numbers, all on one line if it is given."""
+        rows, width = table.shape
+        lines = np.arange(rows) + 1 if line is None else np.full(rows, line)
+        starts = np.arange(rows + 1) * width
+        return cls(table.astype(np.int32).ravel(), starts, lines, "line" if line else "row")
 
     def __len__(self) -> int:
         return self.lines.size
@@ -56,19 +53,51 @@ class Numbers:
 
     def rows(self, first: int, stop: int) -> "Numbers":
         starts = self.starts[first : stop + 1]
-        return Numbers(
-            self.values[starts[0] : starts[-1]], starts - starts[0], self.lines[first:stop]
-        )
+        values = self.values[starts[0] : starts[-1]]
+        return Numbers(values, starts - starts[0], self.lines[first:stop], self.unit)
+
+    def after(self, rows: int) -> "Numbers":
+        return self.rows(rows, len(self))
+
+    @property
+    def leading(self) -> list[int]:
+        """The first number of each row."""
+        return list(self.values[self.starts[:-1]].tolist())
+
+    @property
+    def owners(self) -> Indices:
+        """The row of each number."""
+        return np.repeat(np.arange(len(self)), self.lengths)
+
+    @property
+    def places(self) -> Indices:
+        """Each number's place in its row."""
+        return np.arange(self.values.size) - self.starts[self.owners]
+
+    def keeping(self, kept: NDArray[np.bool_]) -> "Numbers":
+        """With only these of the numbers. A row may become empty."""
+        starts = np.append(0, np.cumsum(kept))[self.starts]
+        return Numbers(self.values[kept], starts, self.lines, self.unit)
+
+    def at(self, row: int | np.integer) -> str:
+        return f"{self.unit} {self.lines[row]}"
 
     def error(self, row: int | np.integer, problem: str) -> InputError:
-        return InputError(f"line {self.lines[row]}: {problem}")
+        return InputError(f"{self.at(row)}: {problem}")
 
     def line_of(self, index: int | np.integer) -> int:
         """The line that holds `values[index]`."""
         return int(self.lines[np.searchsorted(self.starts, index, side="right") - 1])
 
     def error_at(self, index: int | np.integer, problem: str) -> InputError:
-        return InputError(f"line {self.line_of(index)}: {problem}")
+        return InputError(f"{self.unit} {self.line_of(index)}: {problem}")
+
+    def refuse_repeats(self, keys: Indices, places: Indices, what: str) -> None:
+        """`keys[i]` stands for what is written at `values[places[i]]`."""
+        order = np.argsort(keys, kind="stable")
+        repeats = order[1:][np.diff(keys[order]) == 0]
+        if repeats.size:
+            raise self.error_at(places[repeats.min()], f"{what} is listed twice")
 
     def table(self, width: int, reason: str) -> NDArray[np.int32]:
         """The rows as a matrix, if each has `width` numbers."""
@@ -78,33 +107,52 @@ class Numbers:
         return self.values.reshape(len(self), width)
 
 
-def split_lines(text: str) -> Iterator[Line]:
-    """The cells of each line of data, without comments, blank lines and a title."""
-    lines = _all_lines(text)
-    titles: list[Line] = []
-    for first in lines:
-        if all(_NUMBER.fullmatch(cell) for cell in first[1]):
-            break
-        titles.append(first)
-        if len(titles) > _MAX_TITLE_LINES:
-            raise _no_numbers(titles)
-    else:
-        raise _no_numbers(titles)
-    # A damaged first row must not pass for a title, so it is kept, to be refused.
-    damaged = [title for title in titles if _resembles(title[1], first[1])]
-    if len(first[1]) == 1 and _BITS.fullmatch(first[1][0]):
-        return ((number, list("".join(row))) for number, row in chain(damaged, [first], lines))
-    return chain(damaged, [first], lines)
+@dataclass(frozen=True)
+class Title:
+    """A line with words in it, above the numbers."""
+
+    line: int
+    text: str
+    cells: list[str]
 
 
-def _no_numbers(lines: list[Line]) -> InputError:
-    if not lines:
-        return InputError("line 1: the file holds no numbers")
-    number, cells = lines[-1]
-    word = next(cell for cell in cells if not _NUMBER.fullmatch(cell))
-    return InputError(
-        f"line {number}: {word[:20]!r} is not a number, and no line above holds only numbers"
-    )
+@dataclass(frozen=True)
+class Sheet:
+    """One table of a file, before its layout is known.
+
+    Attributes:
+        header: whether the first row names the columns; None if only the numbers can tell.
+        index: likewise, whether the first column names the rows.
+        delimited: the cells are parted by commas or the like, as in a data frame's file.
+        flat: one list of numbers, whose lines need not be rows.
+        facts: what the file states beside the table, such as n or Z, by lower-case name.
+    """
+
+    numbers: Numbers
+    titles: Sequence[Title] = ()
+    header: bool | None = False
+    index: bool | None = False
+    delimited: bool = False
+    flat: bool = False
+    facts: Mapping[str, int] = field(default_factory=dict)
+
+    def fact(self, *names: str) -> int | None:
+        """The value that the file states under these names, if it states only one."""
+        values = {self.facts[name] for name in names if name in self.facts}
+        return values.pop() if len(values) == 1 else None
+
+
+def counts_up(values: Sequence[int]) -> bool:
+    """Whether they are 0, 1, 2, ... or 1, 2, 3, ..."""
+    return values[0] in (0, 1) and list(values) == list(range(values[0], values[0] + len(values)))
+
+
+def constants(assignments: Iterable[tuple[str, str]]) -> dict[str, int]:
+    """The names that are given one value only."""
+    values: dict[str, set[int]] = {}
+    for name, value in assignments:
+        values.setdefault(name, set()).add(int(value))
+    return {name: found.pop() for name, found in values.items() if len(found) == 1}
 
 
 def parse_numbers(lines: Iterable[Line]) -> Numbers:
@@ -121,50 +169,10 @@ def parse_numbers(lines: Iterable[Line]) -> Numbers:
                 f"line {chunk[-1][0]}: the file passes the limit of {_MAX_NUMBERS} numbers; "
                 "store H in a sparse format, such as alist"
             )
+    if not total:
+        raise InputError("line 1: the file holds no numbers")
     starts = np.cumsum(np.concatenate([[0], *lengths]))
     return Numbers(np.concatenate(values), starts, np.concatenate(numbers))
-
-
-def _all_lines(text: str) -> Iterator[Line]:
-    number, position = 1, 0
-    for match in _FILLED_LINE.finditer(text):
-        number += text.count("\n", position, match.start())
-        position = match.end()
-        if position - match.start() > _MAX_LINE_LENGTH:
-            raise InputError(f"line {number}: longer than a row of {MAX_SIDE} columns can be")
-        line = match[0]
-        if _PLAIN.fullmatch(line):
-            yield number, line.split()
-        else:
-            yield from ((number, cells) for cells in _split(line, number) if cells)
-
-
-def _split(line: str, number: int) -> list[list[str]]:
-    """The rows on a line: one, unless semicolons part them as in MATLAB."""
-    if error := _SPREADSHEET_ERROR.search(line):
-        raise InputError(f"line {number}: a cell holds the spreadsheet error {error[2]}")
-    written = _COMMENT.split(line, maxsplit=1)[0]
-    line = " ".join(_ASSIGNMENT.sub("", written).translate(_CLEAN_UP).split()).strip(",; ")
-    if _DECIMAL_COMMAS.fullmatch(line):
-        line = line.replace(",", ".")
-    elif _THOUSANDS.match(written) and not any(map(str.isalpha, line)):
-        raise InputError(f"line {number}: write the numbers without thousands separators")
-    if _EMPTY_CELL.search(line) and not any(map(str.isalpha, line)):
-        raise InputError(f"line {number}: a cell is empty; write every zero, and -1 for no block")
-    parts = line.replace(",", " ").split(";")
-    rows = [part.split() for part in parts]
-    if max(map(len, rows)) == 1:
-        rows = [list(chain.from_iterable(rows))]
-    return [[_WORDS.get(cell.lower(), cell) for cell in row] for row in rows]
-
-
-def _resembles(title: list[str], row: list[str]) -> bool:
-    """Whether a line with words in it is more likely a damaged row than a title."""
-    if len(row) <= 3:
-        letters = "".join(title)
-        return len(title) == len(row) and sum(map(str.isdigit, letters)) > len(letters) / 2
-    numeric = sum(bool(_NUMBER.fullmatch(cell)) for cell in title)
-    return abs(len(title) - len(row)) <= 1 and numeric > len(title) / 2
 
 
 def _chunks(lines: Iterable[Line]) -> Iterator[list[Line]]:
@@ -186,6 +194,8 @@ def _integers(chunk: list[Line]) -> NDArray[np.int32]:
         return values
     number, cells = next(line for line in chunk if _whole(line[1]) is None)
     cell = next(cell for cell in cells if _whole([cell]) is None)
+    if cell in ("...", "..", "…"):
+        raise InputError(f"line {number}: {cell!r} stands for entries left out; save all of them")
     raise InputError(
         f"line {number}: {cell[:20]!r} is not a whole number below 2^31; a comment starts with #"
     )

@@ -1,113 +1,99 @@
 """Telling a file's format from its content, and handing it to the right reader."""
 
 import re
-from itertools import chain
 from pathlib import Path
-from typing import Literal
 
 from ...core.errors import InputError, located
 from ...core.matlab import is_matlab, parse_variables
-from ...core.npy import parse_npy
-from ...core.settings import Count, settings
+from ...core.npy import NPY_MAGIC, ZIP_MAGIC, parse_npy
 from ...core.text import decode, read_bytes
 from ..draft import Draft
-from ..limits import MAX_EDGES, MAX_SIDE, check_size
-from .alist import read_alist
-from .arrays import from_array, from_variables, read_npz
-from .numbers import Line, Numbers, parse_numbers, split_lines
-from .tables import (
-    DVB_GROUP,
-    has_qc_header,
-    read_addresses,
-    read_bits,
-    read_matrix_market,
-    read_qc,
-)
-
-TextFormat = Literal["alist", "qc", "table", "dvb"]
+from ..limits import MAX_EDGES, MAX_SIDE
+from .arrays import read_npz
+from .indices import PCHK_MAGIC, read_pchk
+from .keys import FileKeys, refuse_keys
+from .layouts import LAYOUT_KEYS, from_any, from_sheet, turned
+from .literals import read_literals
+from .market import read_matrix_market
+from .markup import is_latex
+from .octave import is_octave, read_octave
+from .plain import read_plain
+from .variables import Variable, from_variables
 
 # Room for the largest alist with a blank line after each list.
 _MAX_LINES = 5 * MAX_SIDE
 
-
-@settings
-class FileKeys:
-    """What a file cannot say about itself."""
-
-    format: TextFormat | None = None
-    variable: str | None = None
-    lifting: Count | None = None
-    transpose: bool | None = None
-    n: Count | None = None
-    k: Count | None = None
+_FOREIGN = {
+    b"\xd0\xcf\x11\xe0": "this is a spreadsheet; save the sheet as CSV",
+    b"\x80G\0\0": "this is a generator in Radford Neal's format; give the .pchk that it came from",
+    b"Octave-1-": "this is Octave's binary format; save it with -text or -v7",
+    b"%PDF-": "this is a PDF; copy the table into a text file",
+    **dict.fromkeys(
+        (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"),
+        "this is a pickle, which is never loaded; use numpy.save or scipy.sparse.save_npz",
+    ),
+}
+# A block's row, which may be left empty, its column, and its shift in each of the eight sets.
+_NR_BLOCK = re.compile(r"^\W*+(?:\d{1,2}\W++){1,2}(?:\d{1,3}\W+?){7}\d{1,3}\W*$", re.MULTILINE)
+_NR_GRAPHS = {316: 1, 197: 2}
 
 
 def read_file(path: Path, keys: FileKeys) -> Draft:
     """The code in a file of any supported format."""
     data = read_bytes(path)
-    transpose = bool(keys.transpose)
+    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
     with located(str(path)):
-        if data.startswith(b"\x93NUMPY"):
-            _refuse_keys(keys, "a .npy file", "format", "variable", "n", "k")
-            return from_array(parse_npy(data), keys.lifting, transpose=transpose)
-        matlab = is_matlab(data) or (path.suffix.lower() == ".mat" and b"\0" in data[:2])
-        if matlab or data.startswith(b"PK\x03\x04"):
-            _refuse_keys(keys, "a .mat or .npz file", "format", "n", "k")
-            variables = parse_variables(data) if matlab else read_npz(data)
-            return from_variables(
-                variables, keys.variable, keys.lifting, transpose=transpose, matlab=matlab
-            )
-        _refuse_keys(keys, "a text file", "variable")
-        return _read_text(decode(data), keys)
+        if data.startswith(NPY_MAGIC):
+            refuse_keys(keys, "a .npy file", "variable")
+            return from_any(parse_npy(data), keys, {})
+        if data.startswith(PCHK_MAGIC):
+            refuse_keys(keys, "a .pchk file", "variable", *LAYOUT_KEYS)
+            return turned(Draft(read_pchk(data)), keys)
+        if data.startswith(ZIP_MAGIC):
+            arrays = {name: Variable.of(array) for name, array in read_npz(data).items()}
+            return from_variables(arrays, keys, from_0=True)
+        # Version 4 has no signature, but starts with a small 32-bit number.
+        if is_matlab(data) or (suffix == ".mat" and b"\0\0" in (data[:2], data[2:4])):
+            variables = {
+                name: Variable.cells(name) if isinstance(array, str) else Variable.of(array)
+                for name, array in parse_variables(data, cells=True).items()
+            }
+            return from_variables(variables, keys, from_0=False)
+        for signature, problem in _FOREIGN.items():
+            if data.startswith(signature):
+                raise InputError(problem)
+        text = decode(data)
+        try:
+            return _read_text(text, suffix, keys)
+        except InputError:
+            _refuse_nr_table(text)
+            raise
 
 
-def _read_text(text: str, keys: FileKeys) -> Draft:
-    market = re.search(r"^\s*(%%MatrixMarket.*)", text[:1000], re.IGNORECASE | re.MULTILINE)
+def _read_text(text: str, suffix: str, keys: FileKeys) -> Draft:
+    market = re.search(r"^[ \t]*(%%MatrixMarket.*)", text[:1000], re.IGNORECASE | re.MULTILINE)
     most = _MAX_LINES + (MAX_EDGES if market else 0)
     if text.count("\n") > most:
         raise InputError(f"line {most + 1}: the file is longer than the limit of {most} lines")
-    lines = split_lines(text)
-    first = next(lines)
-    if keys.n is None and keys.lifting is None:
-        _check_header(first)
-    numbers = parse_numbers(chain([first], lines))
-    kind = "Matrix Market" if market else keys.format or _guess_format(numbers, keys)
-    if kind != "dvb":
-        _refuse_keys(keys, f"the {kind} format", "n", "k")
-    if kind == "qc":
-        return read_qc(numbers, keys.lifting, transpose=bool(keys.transpose))
-    if kind == "dvb":
-        if keys.n is None or keys.k is None:
-            raise InputError("an address table needs both n and k, to show that it is complete")
-        h = read_addresses(numbers, keys.n, keys.k, keys.lifting or DVB_GROUP)
-    else:
-        _refuse_keys(keys, f"the {kind} format", "lifting")
-        if market:
-            h = read_matrix_market(numbers, market[1])
-        else:
-            h = read_alist(numbers) if kind == "alist" else read_bits(numbers)
-    return from_array(h, None, transpose=True) if keys.transpose else Draft(h)
+    if not market and is_octave(text):
+        return from_variables(read_octave(text), keys, from_0=False)
+    chosen = keys.variable is not None
+    if not market and not is_latex(text) and (variables := read_literals(text, suffix, chosen)):
+        return from_variables(variables, keys, from_0=text.lstrip().startswith("{"))
+    refuse_keys(keys, "a plain table", "variable")
+    sized = keys.n is None and keys.lifting is None
+    sheet = read_plain(text, shifts=keys.lifting is not None, sized=sized)
+    if market:
+        refuse_keys(keys, "the Matrix Market format", *LAYOUT_KEYS[1:])
+        return turned(Draft(read_matrix_market(sheet.numbers, market[1])), keys)
+    return from_sheet(sheet, keys)
 
 
-def _check_header(line: Line) -> None:
-    """Refuse sizes beyond the limits without parsing the rest of the file."""
-    sizes = parse_numbers([line]).row(0)
-    if len(sizes) in (2, 3) and min(sizes) > 0:
-        with located(f"line {line[0]}"):
-            check_size(min(sizes[:2]), max(sizes[:2]))
-
-
-def _guess_format(numbers: Numbers, keys: FileKeys) -> TextFormat:
-    if keys.n is not None or keys.k is not None:
-        return "dvb"
-    if keys.lifting is None and numbers.values.max() <= 1:
-        return "table"
-    if numbers.lengths[0] == 2 and (keys.lifting is None or numbers.lengths.max() > 2):
-        return "alist"
-    return "qc" if keys.lifting is not None or has_qc_header(numbers) else "table"
-
-
-def _refuse_keys(keys: FileKeys, what: str, *names: str) -> None:
-    for name in names:
-        if getattr(keys, name) is not None:
-            raise InputError(f"the key {name!r} does not apply to {what}; leave it out")
+def _refuse_nr_table(text: str) -> None:
+    lines = text.split("\n") if len(text) < 2**16 else []
+    blocks = sum(len(line) < 100 and bool(_NR_BLOCK.match(line)) for line in lines)
+    if graph := _NR_GRAPHS.get(blocks):
+        raise InputError(
+            f"this is 5G NR base graph {graph} with its eight sets of shifts; use the built-in"
+            f" 5g-bg{graph}-Z, such as 5g-bg{graph}-384, which picks the set and punctures"
+        ) from None

@@ -1,95 +1,212 @@
-"""Tables in text: H itself, quasi-cyclic shifts, DVB addresses and Matrix Market."""
+"""Tables with a number for every entry: H itself, shifts and edge counts; and DVB's addresses."""
+
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...core.errors import InputError, located
 from ..draft import Draft
-from ..lifting import bad_shift, lift_table
+from ..lifting import bad_shift, lift_protograph, lift_table
 from ..limits import check_size
-from ..matrix import Indices, Matrix, as_matrix, from_ones
-from .numbers import Numbers
+from ..matrix import Matrix, as_matrix, from_ones
+from .indices import SURE_ROWS, without_counts
+from .keys import FileKeys, MatrixKeys, setting
+from .margins import Side, check_titles, trim
+from .numbers import Numbers, Sheet, counts_up
 
 DVB_GROUP = 360
 
 
-def read_bits(numbers: Numbers) -> Matrix:
-    """H written out as zeros and ones, perhaps with numbered columns and rows."""
-    numbers, numbered_rows = _without_numbering(numbers)
-    hint = "an address table needs n and k, and a table of shifts needs lifting = Z"
-    width = int(numbers.lengths[0])
-    reason = f"line {numbers.lines[0]} has {width}"
-    table = numbers.table(width, reason if numbers.values.max() <= 1 else f"{reason}; {hint}")
-    table = table[:, numbered_rows:]
-    wrong = (table < 0) | (table > 1)
-    if wrong.any():
-        row, column = divmod(int(wrong.argmax()), table.shape[1])
-        raise numbers.error(row, f"{table[row, column]} is neither 0 nor 1; {hint}")
+class NotBits(InputError):
+    """A table holds other numbers than 0 and 1, so it must have another layout."""
+
+
+def read_bits(sheet: Sheet, keys: FileKeys) -> Draft:
+    """H written out as zeros and ones, perhaps under its sizes, and with a header and an index."""
+    sheet, sizes = _without_sizes(sheet, keys)
+    check_titles(sheet, int(sheet.numbers.lengths[0]))
+    numbers = trim(sheet, keys, _judge_bits)
+    wrong = np.flatnonzero((numbers.values < 0) | (numbers.values > 1))
+    try:
+        table = _rectangle(numbers)
+        if wrong.size:
+            raise numbers.error_at(wrong[0], f"{numbers.values[wrong[0]]} is neither 0 nor 1")
+    except InputError as error:
+        raise (NotBits(error) if wrong.size else error) from None
     if len(table) > 1 and table.all():
         raise numbers.error(0, "every entry is 1; if the zeros are empty cells, write them out")
-    return as_matrix(table)
+    _check_sizes(sizes, table, 1)
+    return Draft(as_matrix(table))
 
 
-def _without_numbering(numbers: Numbers) -> tuple[Numbers, bool]:
-    """The rows under a header of column numbers, and whether each starts with its own number."""
-    first = numbers.row(0)
-    if len(numbers) > 1 and len(first) > 2 and _counts_up(first):
-        numbers = numbers.rows(1, len(numbers))
-        wider = len(numbers.row(0)) == len(first) + 1
-    else:
-        wider = False
-    leading = numbers.values[numbers.starts[:-1]].tolist()
-    return numbers, _counts_up(leading) and (wider or len(leading) > 2)
+def _judge_bits(side: Side, numbers: Numbers) -> bool:
+    return bool(numbers.lengths[0] > 2 if side == "header" else len(numbers) > 2)
 
 
-def _counts_up(values: list[int]) -> bool:
-    return values[0] in (0, 1) and values == list(range(values[0], values[0] + len(values)))
+def _rectangle(numbers: Numbers) -> NDArray[np.int32]:
+    width = int(numbers.lengths[0])
+    return numbers.table(width, f"{numbers.at(0)} has {width}")
 
 
-def has_qc_header(numbers: Numbers) -> bool:
+def has_sizes(sheet: Sheet) -> bool:
+    """Whether two numbers stand above rows that are wider."""
+    numbers = sheet.numbers
+    lines = 1 if numbers.lengths[0] == 2 else 2
+    if sheet.header is not None or len(numbers) <= lines or numbers.starts[lines] != 2:
+        return False
+    return bool(numbers.lengths[lines:].min() > 2 and numbers.values[:2].min() > 0)
+
+
+def _without_sizes(sheet: Sheet, keys: FileKeys) -> tuple[Sheet, Numbers | None]:
+    if not has_sizes(sheet):
+        return sheet, None
+    lines = 1 if sheet.numbers.lengths[0] == 2 else 2
+    below = sheet.numbers.after(lines)
+    if keys.header and not counts_up(below.row(0)):
+        raise sheet.numbers.error(0, "sizes are recognised without the key header; leave it out")
+    return replace(sheet, numbers=below), sheet.numbers.rows(0, lines)
+
+
+def _check_sizes(sizes: Numbers | None, table: NDArray[np.int32], z: int) -> None:
+    """The sizes may be the rows and columns, or n and k, in either order."""
+    if sizes is None:
+        return
+    low, high = sorted(table.shape)
+    fitting = [[scale * size, scale * high] for scale in (1, z) for size in (low, high - low)]
+    if sorted(sizes.values.tolist()) not in fitting:
+        raise sizes.error(
+            0,
+            f"the sizes are {' and '.join(map(str, sizes.values))}, but the table below has"
+            f" {table.shape[0]} rows and {table.shape[1]} columns",
+        )
+
+
+def has_qc_header(sheet: Sheet) -> bool:
     """Whether the first line is `columns rows Z`, and not a row of a table three wide."""
-    if numbers.lengths[0] != 3 or min(numbers.row(0)) < 1:
+    numbers = sheet.numbers
+    if sheet.header is not None or numbers.lengths[0] != 3 or min(numbers.row(0)) < 1:
         return False
     columns, rows, _ = numbers.row(0)
     return bool(len(numbers) == 1 or numbers.lengths[1] != 3) or (columns == 3 and rows < 3)
 
 
-def read_qc(numbers: Numbers, z: int | None, *, transpose: bool) -> Draft:
+def read_qc(sheet: Sheet, keys: FileKeys) -> Draft:
     """A table of shifts, with or without a header, and perhaps a line in which 0 punctures."""
-    if has_qc_header(numbers):
+    numbers, z, sizes = sheet.numbers, keys.lifting, None
+    doubts: list[str] = []
+    if has_qc_header(sheet):
         columns, rows, z = _qc_header(numbers, z)
-        reason = f"line {numbers.lines[0]}, read as `columns rows Z`, gives {columns} columns"
+        reason = f"{numbers.at(0)}, read as `columns rows Z`, gives {columns} columns"
         if len(numbers) - 1 < rows + _ends_with_flags(numbers):
-            numbers.rows(1, len(numbers)).table(columns, reason)
+            numbers.after(1).table(columns, reason)
             raise numbers.error(-1, f"the file ends before the last of its {rows} rows of shifts")
-        numbers = numbers.rows(1, len(numbers))
+        numbers = numbers.after(1)
+        table = numbers.table(columns, reason)
     elif z is None:
         raise numbers.error(0, "the shifts have no `columns rows Z` header; give lifting = Z")
     else:
-        columns, rows = int(numbers.lengths[0]), len(numbers) - _ends_with_flags(numbers)
-        reason = f"line {numbers.lines[0]} has {columns}"
-    table = numbers.table(columns, reason)
+        flags = sheet.header is None and _ends_with_flags(numbers)
+        sheet, sizes = _without_sizes(sheet, keys)
+        check_titles(sheet, int(sheet.numbers.lengths[0]))
+        numbers = trim(sheet, keys, partial(_judge_shifts, z, sheet.delimited, doubts))
+        table, rows = _rectangle(numbers), max(len(numbers) - flags, 1)
     wrong = np.flatnonzero((table[:rows] < -1) | (table[:rows] >= z))
     if wrong.size:
         raise numbers.error_at(wrong[0], bad_shift(numbers.values[wrong[0]], z))
-    h = lift_table(table[:rows].T if transpose else table[:rows], z)
+    _check_sizes(sizes, table[:rows], z)
+    draft = from_shifts(table[:rows], z, keys)
+    draft = replace(draft, doubts=(*doubts, *draft.doubts))
     if len(table) == rows:
-        return Draft(h)
-    if transpose or len(table) > rows + 1 or not _are_flags(table[rows]):
+        return draft
+    if keys.transpose or len(table) > rows + 1 or not _are_flags(table[rows]):
         raise numbers.error(
             rows, f"only one line may follow the {rows} rows: 1 or 0 for each column, sent or not"
         )
-    return Draft(h, punctured=np.flatnonzero(np.repeat(table[rows] == 0, z)))
+    return replace(draft, punctured=np.flatnonzero(np.repeat(table[rows] == 0, z)))
+
+
+def _judge_shifts(
+    z: int, delimited: bool, doubts: list[str], side: Side, numbers: Numbers
+) -> bool | None:
+    """Shifts can count up too, as those of an array code do."""
+    if numbers.lengths.min() != numbers.lengths.max():
+        return False
+    table = numbers.values.reshape(len(numbers), -1).astype(np.int64)
+    margin, rest = (table[0], table[1:]) if side == "header" else (table[:, 0], table[:, 1:].T)
+    if margin[-1] >= z:
+        return True
+    if len(margin) < 3 and margin[0] == 1:
+        return False
+    arithmetic = rest.min(initial=0) >= 0 and not (np.diff(rest, 2) % z).any()
+    continued = len(rest) > 2 and not (np.diff([margin, *rest], 2, axis=0) % z).any()
+    if len(margin) < 3 or continued or (arithmetic and not (rest == margin).all(axis=1).any()):
+        verdict = False
+    elif side == "header" and delimited and rest.min() < 0:
+        verdict = True
+    else:
+        return None
+    doubts.append(
+        f"{numbers.at(0)}: the first {'row' if side == 'header' else 'column'} counts up, and is"
+        f" taken for {'column numbers' if verdict else 'shifts'}; set {setting(side, verdict)} to"
+        f" confirm that, or else {setting(side, not verdict)}"
+    )
+    return verdict
+
+
+def from_shifts(table: NDArray[np.generic], z: int, keys: MatrixKeys) -> Draft:
+    """The lifted table, with a doubt if its numbers hardly are shifts."""
+    draft = Draft(lift_table(table.T if keys.transpose else table, z))
+    values = np.unique(table).astype(np.int64)
+    top = int(values[-1])
+    if keys.format == "qc" or z < 3:
+        return draft
+    if (values[0] >= 0 and top <= 1) or (values[0] < 0 and top <= 1 and len(values) == 2):
+        what = "a 0/1 mask of the blocks"
+    elif values[0] >= 0 and (2 * top < z if top <= 3 else top <= min(9, z / 8)):
+        what = "a protograph's edge counts"
+    else:
+        return draft
+    doubt = (
+        f"the entries are only {', '.join(map(str, values))}, so they look like {what}, not shifts;"
+        f" set {setting('format', 'protograph')} to have shifts drawn, or"
+        f" {setting('format', 'qc')} if they are shifts"
+    )
+    return replace(draft, doubts=(doubt,))
+
+
+def read_protograph(sheet: Sheet, keys: FileKeys) -> Draft:
+    """The number of edges in each block, lifted with shifts that are drawn."""
+    if keys.lifting is None:
+        raise InputError("a protograph needs its lifting size, as lifting = Z")
+    sheet, sizes = _without_sizes(sheet, keys)
+    check_titles(sheet, int(sheet.numbers.lengths[0]))
+    numbers = trim(sheet, keys, _judge_edges)
+    table = _rectangle(numbers)
+    _check_sizes(sizes, table, keys.lifting)
+    if table.min() < 0:
+        raise numbers.error_at(table.argmin(), "an edge count cannot be negative; write 0 for none")
+    edges = (table.T if keys.transpose else table).astype(np.int64)
+    return Draft(lift_protograph(edges, keys.lifting, 1 if keys.seed is None else keys.seed))
+
+
+def _judge_edges(side: Side, numbers: Numbers) -> bool | None:
+    count = numbers.lengths[0] if side == "header" else len(numbers)
+    return False if count < 3 else None
 
 
 def _qc_header(numbers: Numbers, given: int | None) -> tuple[int, int, int]:
     columns, rows, z = numbers.row(0)
-    with located(f"line {numbers.lines[0]}"):
+    with located(numbers.at(0)):
         check_size(rows * z, columns * z)
     if given not in (None, z):
         raise numbers.error(0, f"the header gives Z = {z}, but lifting = {given}")
-    if len(numbers) > 1 and columns != rows == numbers.lengths[1]:
-        raise numbers.error(0, f"the header is `columns rows Z`, so write {rows} {columns} {z}")
+    width = int(numbers.lengths[1]) if len(numbers) > 1 else columns
+    if width != columns and width in (rows, z):
+        others = [columns, z if width == rows else rows]
+        rows, z = others[::-1] if others[1] == len(numbers) - 1 != others[0] else others
+        raise numbers.error(0, f"the header is `columns rows Z`, so write {width} {rows} {z}")
     return columns, rows, z
 
 
@@ -109,6 +226,8 @@ def read_addresses(numbers: Numbers, n: int, k: int, group: int) -> Matrix:
     Bit i of a group is in the checks (address + i q) mod (n − k), where q = (n − k) / group.
     Parity bit j is in the checks j and j + 1.
     """
+    if len(numbers) >= SURE_ROWS:
+        numbers = without_counts(numbers) or numbers
     checks = n - k
     check_size(checks, n, numbers.values.size * group + 2 * checks - 1)
     if k % group or checks % group:
@@ -122,8 +241,8 @@ def read_addresses(numbers: Numbers, n: int, k: int, group: int) -> Matrix:
         raise numbers.error_at(
             wrong[0], f"the address {numbers.values[wrong[0]]} is not from 0 to {checks - 1}"
         )
-    groups = np.repeat(np.arange(len(numbers)), numbers.lengths)
-    _refuse_repeats(numbers, groups * checks + numbers.values, np.arange(groups.size), "an address")
+    groups = numbers.owners
+    numbers.refuse_repeats(groups * checks + numbers.values, np.arange(groups.size), "an address")
     i, parity = np.arange(group), np.arange(checks)
     rows = (numbers.values[:, None] + i * (checks // group)) % checks
     columns = groups[:, None] * group + i
@@ -132,57 +251,3 @@ def read_addresses(numbers: Numbers, n: int, k: int, group: int) -> Matrix:
         np.concatenate([columns.ravel(), k + parity, k + parity[:-1]]),
         (checks, n),
     )
-
-
-def read_matrix_market(numbers: Numbers, banner: str) -> Matrix:
-    """The coordinate and array layouts, of pattern, integer or real entries."""
-    words = banner.lower().split()[:5]
-    if words[1:3] == ["matrix", "array"] and words[4:] == ["general"]:
-        return _market_array(numbers)
-    if words[1:3] != ["matrix", "coordinate"] or words[4:] not in (["general"], ["symmetric"]):
-        raise InputError("line 1: save H as `matrix coordinate integer general`")
-    if numbers.lengths[0] != 3:
-        raise numbers.error(0, "expected three numbers: rows, columns and entries")
-    checks, n, count = numbers.row(0)
-    with located(f"line {numbers.lines[0]}"):
-        check_size(checks, n, count)
-    if len(numbers) - 1 != count:
-        raise numbers.error(-1, f"the file has {len(numbers) - 1} of its {count} entries")
-    body, width = numbers.rows(1, len(numbers)), 2 if words[3] == "pattern" else 3
-    table = body.table(width, f"each {words[3]} entry has {width}").astype(np.int64)
-    outside = (table < [1, 1, 0][:width]) | (table > [checks, n, 1][:width])
-    if outside.any():
-        raise body.error_at(
-            outside.argmax(), f"expected a row from 1 to {checks}, a column to {n}, and 0 or 1"
-        )
-    entries = np.flatnonzero(table[:, -1])
-    rows, columns = table[entries, 0] - 1, table[entries, 1] - 1
-    if words[4] == "symmetric":
-        if checks != n:
-            raise numbers.error(0, "a symmetric matrix must be square")
-        off = rows != columns
-        rows, columns = np.append(rows, columns[off]), np.append(columns, rows[off])
-        entries = np.append(entries, entries[off])
-    _refuse_repeats(body, rows * n + columns, entries * width, "an entry")
-    return from_ones(rows, columns, (checks, n))
-
-
-def _market_array(numbers: Numbers) -> Matrix:
-    if numbers.lengths[0] != 2:
-        raise numbers.error(0, "expected two numbers: rows and columns")
-    (checks, n), values = numbers.row(0), numbers.values[2:]
-    with located(f"line {numbers.lines[0]}"):
-        check_size(checks, n)
-    if values.size != checks * n:
-        raise numbers.error(-1, f"the file has {values.size} of its {checks * n} entries")
-    wrong = np.flatnonzero((values < 0) | (values > 1))
-    if wrong.size:
-        raise numbers.error_at(2 + wrong[0], f"{values[wrong[0]]} is neither 0 nor 1")
-    return as_matrix(values.reshape(n, checks).T)
-
-
-def _refuse_repeats(numbers: Numbers, keys: Indices, places: Indices, what: str) -> None:
-    order = np.argsort(keys, kind="stable")
-    repeats = order[1:][np.diff(keys[order]) == 0]
-    if repeats.size:
-        raise numbers.error_at(places[repeats.min()], f"{what} is listed twice")

@@ -14,33 +14,45 @@ if TYPE_CHECKING:
     from ...codes import Code
 
 
-class _Whole(click.ParamType):
-    """An integer, which may be typed as 1e3."""
-
-    name = "integer"
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
-        with suppress(ValueError):
-            if float(value).is_integer() and abs(float(value)) < 2**53:
-                return int(float(value))
-        self.fail(f"{value!r} is not a whole number", param, ctx)
+def integer(typed: str) -> int:
+    """It may be typed as 1e3. The help shows this function's name as the type."""
+    with suppress(ValueError):
+        if float(typed).is_integer() and abs(float(typed)) < 2**53:
+            return int(float(typed))
+    raise click.BadParameter(f"{typed!r} is not a whole number")
 
 
-_WHOLE = _Whole()
 _SOURCE_OPTIONS = [
-    click.option("--lifting", type=_WHOLE, metavar="Z", help="Lifting size of a table of shifts."),
+    click.option("--lifting", type=integer, metavar="Z", help="Lifting size of a table of shifts."),
     click.option(
         "--transpose/--no-transpose",
         default=None,
         help="Whether the file's columns are the checks.",
     ),
-    click.option("--variable", metavar="NAME", help="The matrix in a .mat or .npz file."),
-    click.option("--format", metavar="FORMAT", help="alist, qc, table or dvb, if not detected."),
-    click.option("--n", type=_WHOLE, help="Bits sent, for a 5G code or an address table."),
-    click.option("--k", type=_WHOLE, help="Information bits, for a 5G code or an address table."),
+    click.option("--variable", metavar="NAME", help="The matrix, in a file that has several."),
+    click.option(
+        "--format",
+        metavar="FORMAT",
+        help="alist, table, qc, protograph, pairs, triplets, lists or dvb, if not detected.",
+    ),
+    click.option(
+        "--header/--no-header", default=None, help="Whether the first row is no part of the matrix."
+    ),
+    click.option(
+        "--index/--no-index", default=None, help="Whether the first column only numbers the rows."
+    ),
+    click.option(
+        "--first-index", type=integer, metavar="0|1", help="What the file's indices count from."
+    ),
+    click.option(
+        "--n", type=integer, help="Bits sent by a 5G code, or the length of a file's code."
+    ),
+    click.option("--k", type=integer, help="Information bits, for a 5G code or an address table."),
+    click.option("--payload", type=integer, help="Information bits before the CRC, for 5g-nr."),
+    click.option("--bch", is_flag=True, default=None, help="With the outer code of DVB-S2."),
     click.option("--rate", metavar="RATE", help="Target rate of a 5G code, such as 2/3."),
-    click.option("--base-graph", type=_WHOLE, help="1 or 2, for 5g-nr."),
-    click.option("--seed", type=_WHOLE, help="Seed of a random construction."),
+    click.option("--base-graph", type=integer, help="1 or 2, for 5g-nr."),
+    click.option("--seed", type=integer, help="Seed of a random construction."),
     click.option("--punctured", metavar="COLUMNS", help="Columns not sent, such as 0-23,40."),
     click.option("--shortened", metavar="COLUMNS", help="Columns fixed at zero."),
 ]

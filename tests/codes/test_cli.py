@@ -28,6 +28,12 @@ def test_info_gives_the_true_rate_of_a_matrix_with_redundant_rows(code):
     assert "96 of degree 3" in code("info gallager-3-6-96").stdout
 
 
+@pytest.mark.parametrize(("flag", "k"), [("--k 1e3", 1000), ("--payload 1e3", 1016)])
+def test_a_size_may_be_typed_with_an_exponent(code, flag, k):
+    assert json.loads(code(f"info 5g-nr {flag} --rate 1/2 --json").stdout)["k"] == k
+    assert "not a whole number" in code(f"info 5g-nr {flag[:-3]}2.5 --rate 1/2").stderr
+
+
 def test_info_reads_the_code_of_an_experiment(code, tmp_path):
     table = '[code]\nname = "peg"\nn = 100\nchecks = 50\ndegrees = { 2 = 0.5, 3 = 0.5 }'
     (tmp_path / "run.toml").write_text(table)
@@ -51,7 +57,8 @@ def test_convert_never_loses_puncturing_silently(code, tmp_path):
     assert code("convert 5g-bg2-8 h.npz").exit_code == 0
     assert load_code("h.npz") == load_code("5g-bg2-8")
     assert code("convert h.npz h.alist --matrix-only").exit_code == 0
-    assert load_code("h.alist").punctured.size == 0
+    with pytest.warns(UserWarning, match="never sends"):
+        assert load_code("h.alist").punctured.size == 0
 
 
 @pytest.mark.parametrize(

@@ -15,11 +15,13 @@ from support.gf2 import assert_encodes
 
 from turbophase.codes import Code, load_code
 from turbophase.core import InputError
-from turbophase.core.matlab import read_variables
+from turbophase.core.matlab import parse_variables
 from turbophase.core.text import read_text
 
 H = np.array([[1, 1, 0, 1, 1, 0, 0], [1, 0, 1, 1, 0, 1, 0], [0, 1, 1, 1, 0, 0, 1]], np.uint8)
 MARKET = "%%MatrixMarket matrix coordinate integer general\n"
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # on what the damage leaves
 
 
 @pytest.fixture(scope="module")
@@ -49,7 +51,7 @@ def csr_file(indices, indptr, shape=(2, 4)):
     ("content", "options", "message"),
     [
         ("", {}, "line 1: the file holds no numbers"),
-        ("c1,1,0,1\nc2,0,1,1\n", {}, "line 2: 'c2' is not a number"),
+        ("up,1,0,1\ndown,0,1,1\n", {}, "line 2: 'down' is not a number"),
         ("#DIV/0!,0,1,1\n0,1,1,0\n", {}, "line 1: .*spreadsheet error #DIV/0!"),
         ('5,"1,009"\n4,80\n', {"n": 2160, "k": 720}, "line 1: .*thousands"),
         ("5 9\n4\t1,080\n", {"n": 2160, "k": 720}, "line 2: .*thousands"),
@@ -134,7 +136,7 @@ def test_a_gzip_bomb_is_refused_without_being_held(tmp_path):
 def test_compressed_matlab_variables_are_measured_before_they_are_unpacked(path):
     scipy_io.savemat(path, {"H": np.zeros((1000, 1000))}, do_compression=True)
     with pytest.raises(InputError, match="limit of 1 MiB"):
-        read_variables(path, limit=2**20)
+        parse_variables(path.read_bytes(), limit=2**20)
 
 
 def test_a_matlab_file_with_an_impossible_element_type_is_refused(path):

@@ -15,11 +15,13 @@ from support.gf2 import matrices
 
 from turbophase.codes import Code, OuterCode, load_code, save_code
 from turbophase.core import InputError
-from turbophase.core.matlab import read_variables
+from turbophase.core.matlab import parse_variables
 from turbophase.core.text import read_text
 
 H = np.array([[1, 1, 0, 1, 1, 0, 0], [1, 0, 1, 1, 0, 1, 0], [0, 1, 1, 1, 0, 0, 1]], np.uint8)
 SHIFTS = [[2, -1, 0, 1], [0, 4, -1, 3]]
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*(in no check|generator)")  # random matrices
 
 
 @pytest.fixture(scope="module")
@@ -175,10 +177,9 @@ def test_a_variable_is_chosen_by_name_when_several_could_be_h(folder):
     assert load(folder, content, variable="second") == Code(H)
 
 
-def test_complex_variables_are_read_from_version_7_3(tmp_path):
+def test_complex_variables_are_read_from_version_7_3():
     pairs = np.array([[(1.0, 2.0), (3.0, -4.0)]], [("real", "f8"), ("imag", "f8")])
-    (tmp_path / "r.mat").write_bytes(mat73({"r": pairs}))
-    assert read_variables(tmp_path / "r.mat")["r"].tolist() == [[1 + 2j, 3 - 4j]]
+    assert parse_variables(mat73({"r": pairs}))["r"].tolist() == [[1 + 2j, 3 - 4j]]
 
 
 @pytest.mark.parametrize("name", ["outer.npz", "outer.mat"])
