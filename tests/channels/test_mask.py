@@ -105,6 +105,8 @@ def test_a_frame_depends_on_its_index_alone_and_takes_an_offset():
         '"n","Offset [kHz]","L(f) [dBc/Hz]"\n1,1,-70.5\n2,10,-80\n3,150,-110\n',
         "# f L\n1 kHz  \u221270.5 dBc/Hz\n10 kHz -80 dBc/Hz\n# floor\n0.15 MHz -110 dBc/Hz",
         "1000\t-70,5\t-71\n10000\t-80\t-81\n150000\t-110\t-111\nEnd\n",
+        "1000 -70,5\n10000 -80\n150000 -110\n",
+        "| Offset | dBc/Hz |\n|---|---|\n| 1 kHz | -70.5 |\n| 10 kHz | -80 |\n| 150 kHz | -110 |",
         "dBc/Hz,Hz\n-70.5,1000\n-80,10000\n-110,150000\n",
     ],
 )
@@ -121,6 +123,12 @@ def test_an_analysers_file_is_its_table(text, tmp_path):
         ("10,-50\n100,-60\n1000,nan\n1e4,-80\n", "line 3"),
         ("10,nan\n100,-60\n1000,-70\n", "line 1"),
         ("10,-50\n100,-60\nerror\n1e4,-80\n", "line 3"),
+        ("Hz,dBc\n10,n/a\n100,-60\n1000,-70\n", "line 2"),
+        ("10,-50\nerror\n100,-60\n1000,-70\n", "line 2"),
+        ("10,-50\n100,-60\n1OOO,-70\n", "line 3"),
+        ("1,000\t-70\n10,000\t-80\n", "line 1: .*thousands"),
+        ("1,000,-70\n10,000,-80\n", "line 1: .*thousands"),
+        ("1.000;-70,5\n10.000;-80\n", "line 1: .*thousands"),
         ("10,-50\n100,60\n", "lo.csv: .*positive level 60"),
     ],
 )
