@@ -11,10 +11,9 @@ from typing import Any, TypeAlias
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from .vector import FLOATS, IR, LANES
+from .vector import FLOATS, IR, LANES, call, halves, has, joined
 
 VECTOR_BYTES = 4 * LANES
 
@@ -38,12 +37,6 @@ def _ir(kind: Any) -> Any:
 class _IntegersModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, kind: _IntegersType) -> None:
         super().__init__(manager, kind, _ir(kind))
-
-
-def call(builder: Any, name: str, *operands: Any) -> Any:
-    """Call an LLVM intrinsic whose result has the type of its first operand."""
-    signature = ir.FunctionType(operands[0].type, [operand.type for operand in operands])
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), operands)
 
 
 def _llvm(name: str, *constants: Any) -> Callable[..., Any]:
@@ -116,7 +109,6 @@ filled = _binary(lambda builder, like, value: value)  # a scalar, in a vector li
 add_saturating, subtract_saturating = _binary(_llvm("sadd.sat")), _binary(_llvm("ssub.sat"))
 lower_of, higher_of = _binary(_llvm("smin")), _binary(_llvm("smax"))
 equal, less = _binary(_lanes_where("=="), types.uint64), _binary(_lanes_where("<"), types.uint64)
-negated = _unary(ir.IRBuilder.neg)
 bits_of = _unary(lambda builder, a: _I32(a.type.element.width), lambda a: types.int32)  # a lane
 widened, narrowed = _resized(ir.IRBuilder.sext, 2), _resized(ir.IRBuilder.trunc, 0.5)
 
@@ -124,6 +116,23 @@ widened, narrowed = _resized(ir.IRBuilder.sext, 2), _resized(ir.IRBuilder.trunc,
 magnitude = _unary(_llvm("abs", ir.IntType(1)(0)))
 smaller, larger = _binary(_llvm("umin")), _binary(_llvm("umax"))
 reduced = _binary(_llvm("usub.sat"))  # max(a − b, 0)
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def with_sign(_: Any, values: Any, signs: Any) -> Any:
+    """`values`, negated where `signs` is negative."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = args[0].type
+        if has(context, "avx512bw") or not has(context, "avx2"):
+            negative = builder.icmp_signed("<", args[1], kind(0))
+            return builder.select(negative, builder.neg(args[0]), args[0])
+        name = "llvm.x86.avx2.psign." + ("b" if values.bits == 8 else "w")
+        never_zero = builder.or_(args[1], kind(1))
+        pairs = zip(halves(builder, args[0]), halves(builder, never_zero), strict=True)
+        return joined(builder, *(call(builder, name, *pair) for pair in pairs))
+
+    return values(values, signs), lower
 
 
 @intrinsic  # type: ignore[untyped-decorator]

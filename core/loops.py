@@ -7,6 +7,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from .vector import has
+
 LONGEST = 10  # of the loops that `upwards` and `downwards` write out
 
 
@@ -29,7 +31,7 @@ def roomy(_: Any) -> Any:
     """Whether the CPU has a register for each of 32 vectors. It is a constant of the kernel."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return ir.IntType(1)("+avx512f" in context.codegen().magic_tuple()[2].split(","))
+        return ir.IntType(1)(has(context, "avx512f"))
 
     return types.boolean(), lower
 

@@ -8,15 +8,15 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.typing import DTypeLike, NDArray
 
-from .integers import VECTOR_BYTES, call
+from .integers import VECTOR_BYTES
 from .lanes import buffer
-from .vector import FLOATS, IR, LANES, WORDS
+from .vector import FLOATS, IR, LANES, WORDS, call, has
 
 # By the number of lanes: the feature that can permute a whole vector, and its instruction.
 _PERMUTES = {
-    16: ("+avx512f", "llvm.x86.avx512.permvar.sf.512"),
-    32: ("+avx512bw", "llvm.x86.avx512.permvar.hi.512"),
-    64: ("+avx512vbmi", "llvm.x86.avx512.permvar.qi.512"),
+    16: ("avx512f", "llvm.x86.avx512.permvar.sf.512"),
+    32: ("avx512bw", "llvm.x86.avx512.permvar.hi.512"),
+    64: ("avx512vbmi", "llvm.x86.avx512.permvar.qi.512"),
 }
 
 
@@ -47,44 +47,41 @@ def rotations(size: int, dtype: DTypeLike) -> NDArray[np.uint8]:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def rotated(_: Any, pointer: Any, table: Any, row: Any, size: Any) -> Any:
-    """Lane i is lane (i + turn) mod `size` of the vector at a pointer into `padded_rows`.
+def rotated(_: Any, vectors: Any, offset: Any, row: Any, size: Any) -> Any:
+    """A vector of `padded_rows`, turned so that the number at `offset` bytes comes first.
 
-    `row` is the turn's place in a `table` of `rotations`, in bytes. The lanes from `size` on are
-    not defined.
+    Lane i is its lane (i + turn) mod `size`, and `row` points to that turn's row of `rotations`.
+    The lanes from `size` on are not defined.
     """
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind = context.get_value_type(pointer.dtype)
-        index, (feature, permute) = (
-            ir.IntType(8 * VECTOR_BYTES // kind.count),
-            _PERMUTES[kind.count],
-        )
-        place = builder.gep(args[1], [args[2]])
-        order = builder.load(builder.bitcast(place, ir.VectorType(index, kind.count).as_pointer()))
-        if feature in context.codegen().magic_tuple()[2].split(","):
-            return call(builder, permute, builder.load(args[0]), order)
+        kind, offset = context.get_value_type(vectors.dtype), args[1]
+        feature, permute = _PERMUTES[kind.count]
+        indices = ir.VectorType(ir.IntType(8 * VECTOR_BYTES // kind.count), kind.count)
+        order = builder.load(builder.bitcast(args[2], indices.as_pointer()))
+        if has(context, feature):
+            whole = _moved(builder, args[0], builder.and_(offset, offset.type(-VECTOR_BYTES)))
+            return call(builder, permute, builder.load(whole), order)
         # Elsewhere, two loads that overlap the neighbours are cheaper than any shuffle.
-        numbers = builder.bitcast(args[0], kind.element.as_pointer())
-        ahead = builder.udiv(args[2], args[2].type(VECTOR_BYTES))
+        back = builder.mul(args[3], offset.type(-VECTOR_BYTES // kind.count))
         straight, wrapped = (
-            builder.load(builder.bitcast(builder.gep(numbers, [i]), kind.as_pointer()), align=1)
-            for i in (ahead, builder.sub(ahead, args[3]))
+            builder.load(_moved(builder, start, offset), align=1)
+            for start in (args[0], _moved(builder, args[0], back))
         )
-        return builder.select(builder.icmp_signed("<", order, order.type(0)), wrapped, straight)
+        return builder.select(builder.icmp_signed("<", order, indices(0)), wrapped, straight)
 
-    return pointer.dtype(pointer, table, types.intp, types.intp), lower
+    return vectors.dtype(vectors, types.intp, row, types.intp), lower
+
+
+def _moved(builder: Any, pointer: Any, offset: Any) -> Any:
+    start = builder.bitcast(pointer, ir.IntType(8).as_pointer())
+    return builder.bitcast(builder.gep(start, [offset]), pointer.type)
 
 
 @intrinsic  # type: ignore[untyped-decorator]
 def at(_: Any, pointer: Any, offset: Any) -> Any:
     """The pointer that is `offset` bytes further on, which spares a loop the multiplication."""
-
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        start = builder.bitcast(args[0], ir.IntType(8).as_pointer())
-        return builder.bitcast(builder.gep(start, [args[1]]), args[0].type)
-
-    return pointer(pointer, types.intp), lower
+    return pointer(pointer, types.intp), lambda _, builder, __, args: _moved(builder, *args)
 
 
 @intrinsic  # type: ignore[untyped-decorator]

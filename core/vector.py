@@ -66,14 +66,32 @@ def _common_kind(*operands: Any) -> _VectorType | None:
     return kind if isinstance(kind, _VectorType) else None
 
 
-def _call(builder: Any, name: str, *operands: Any) -> Any:
+def call(builder: Any, name: str, *operands: Any) -> Any:
     """Call an LLVM intrinsic whose result has the type of its first operand."""
     signature = ir.FunctionType(operands[0].type, [operand.type for operand in operands])
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), operands)
 
 
+def has(context: Any, feature: str) -> bool:
+    """Whether the CPU that a kernel is compiled for has a feature, as LLVM names it."""
+    return f"+{feature}" in context.codegen().magic_tuple()[2].split(",")
+
+
+def _picked(builder: Any, first: Any, second: Any, lanes: range) -> Any:
+    return builder.shuffle_vector(first, second, ir.VectorType(_I32, len(lanes))(list(lanes)))
+
+
+def halves(builder: Any, vector: Any) -> list[Any]:
+    half = vector.type.count // 2
+    return [_picked(builder, vector, vector, range(first, first + half)) for first in (0, half)]
+
+
+def joined(builder: Any, low: Any, high: Any) -> Any:
+    return _picked(builder, low, high, range(2 * low.type.count))
+
+
 def _llvm(builder: Any, name: str, *operands: Any) -> Any:
-    return _call(builder, f"llvm.{name}.v{LANES}f32", *operands)
+    return call(builder, f"llvm.{name}.v{LANES}f32", *operands)
 
 
 # Operators
@@ -215,10 +233,9 @@ def permute(_: Any, vector: Any, sources: Any) -> Any:
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         values, order = builder.bitcast(args[0], IR[FLOATS]), args[1]
-        features = context.codegen().magic_tuple()[2].split(",")
-        if "+avx512f" in features:
-            result = _call(builder, "llvm.x86.avx512.permvar.sf.512", values, order)
-        elif "+avx2" in features:
+        if has(context, "avx512f"):
+            result = call(builder, "llvm.x86.avx512.permvar.sf.512", values, order)
+        elif has(context, "avx2"):
             result = _permute_halves(builder, values, order)
         else:
             result = values
@@ -232,14 +249,9 @@ def permute(_: Any, vector: Any, sources: Any) -> Any:
 
 def _permute_halves(builder: Any, values: Any, order: Any) -> Any:
     """`permute` from AVX2's permutation of eight lanes."""
-
-    def joined(parts: list[Any], lanes: range) -> Any:
-        return builder.shuffle_vector(*parts, ir.VectorType(_I32, len(lanes))(list(lanes)))
-
-    halves = (range(LANES // 2), range(LANES // 2, LANES))
-    sources, orders = ([joined([x, x], half) for half in halves] for x in (values, order))
+    sources, orders = halves(builder, values), halves(builder, order)
     low, high = (
-        joined([_call(builder, "llvm.x86.avx2.permps", source, o) for o in orders], range(LANES))
+        joined(builder, *(call(builder, "llvm.x86.avx2.permps", source, o) for o in orders))
         for source in sources
     )
     return builder.select(builder.icmp_unsigned("<", order, IR[WORDS]([8] * LANES)), low, high)

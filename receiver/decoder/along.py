@@ -25,10 +25,13 @@ from ...core.vector import (
     unpack,
     vectors,
 )
+from . import rule_integers, rule_llrs, rule_ratios
 from .graph import Record
 from .plan import ALL_LANES, NO_LANES, Memory, Plan, Settings, with_schedule
 from .sweeps import Rule, add_up, count, failing, take_in, update_checks, work_on
 
+# The cache of compiled kernels follows imports, so this file must name every rule that it is given.
+RULES = rule_integers, rule_llrs, rule_ratios
 _LOOKAHEAD = 4 * LANES
 
 

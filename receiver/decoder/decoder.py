@@ -28,6 +28,7 @@ Rule: TypeAlias = Literal["sum-product", "min-sum"]
 Scale: TypeAlias = Annotated[float, Field(gt=0, le=1)]
 Iterations: TypeAlias = Annotated[int, Field(ge=1, le=10_000)]
 
+_NOT_REAL = "llr must hold real numbers, and no NaN"
 _AS_LLRS = "for bits that are wrong with probability p, pass (1.0 - 2.0 * bits) * log((1 - p) / p)"
 
 
@@ -115,6 +116,8 @@ class Decoder:
         unsent = np.concatenate([code.punctured, code.shortened])
         for first in range(0, len(rows), size):
             batch = rows[first : first + size]
+            if np.isnan(batch.min()):  # here, where it brings the batch into the cache
+                raise InputError(_NOT_REAL)
             queue[:, unsent] = 0
             enqueue(batch, columns, queue)
             node.drain(queue[: block_count(len(batch))], record.part(first, first + size))
@@ -180,9 +183,9 @@ def bind(decoder: Decoder, code: Code, *, along: bool | None = None) -> Node:
 def _check_llrs(values: NDArray[Any]) -> None:
     if values.dtype.kind == "b":
         raise InputError(f"llr must hold real numbers, not hard bits: {_AS_LLRS}")
-    if values.dtype.kind not in "fiu" or np.isnan(least := values.min()):
-        raise InputError("llr must hold real numbers, and no NaN")
-    if least >= 0 and values.max() == 1 and ((values == 0) | (values == 1)).all():
+    if values.dtype.kind not in "fiu":
+        raise InputError(_NOT_REAL)
+    if values.flat[0] in (0, 1) and values.max() == 1 and ((values == 0) | (values == 1)).all():
         warnings.warn(
             "llr holds only zeros and ones, which look like hard bits. As LLRs they all favour 0,"
             f" and decode as the zero word: {_AS_LLRS}",

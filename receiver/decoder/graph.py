@@ -109,5 +109,5 @@ def make_record(frames: int, n: int, rounds: int, period: int, *, soft: bool = F
         decisions=np.zeros((rounds, -(-frames // LANES), n), dtype=np.uint16),
         iterations=np.zeros(frames, dtype=np.int64),
         valid=np.zeros(frames, dtype=bool),
-        posteriors=np.zeros((frames if soft else 0, n), dtype=np.float32),
+        posteriors=np.empty((frames if soft else 0, n), dtype=np.float32),
     )

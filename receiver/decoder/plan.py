@@ -13,16 +13,17 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.integers import Rows
+from ...core.integers import VECTOR_BYTES, Rows, where
 from ...core.jit import step
 from ...core.lanes import Indices
+from ...core.loops import rolled
 from ...core.moves import at, rotated
 from ...core.vector import after, prefetch
 from .graph import LOOKAHEAD
 
 NO_LANES, ALL_LANES = np.uint64(0), np.uint64(2**64 - 1)
 
-# (edges, 2): where a vector is, and which row of `Plan.rotations` turns it, both in bytes.
+# (edges, 2), in bytes: the number that a turn brings to lane 0, and its row of `Plan.rotations`.
 Links: TypeAlias = Any
 
 
@@ -30,13 +31,13 @@ class Plan(NamedTuple):
     """Here a check, an edge or a variable is a vector of them. Runs are as in `Graph`."""
 
     check_runs: Indices  # with a fifth column: the degree again, or 0 if a variable comes twice
-    check_lanes: NDArray[np.uint64]  # (checks,): the lanes that hold a check
+    check_lanes: NDArray[np.uint64]  # (checks,): the lanes that hold a check, or all if all can
     before: Links  # to each edge's posterior, as it lies before its check's update,
     during: Links  # as it lies once the check's earlier edges have been stored,
     between: Links  # and as it lies between iterations
     places: Indices  # where each edge's message is, in bytes, and zeros to look ahead into
     variable_runs: Indices
-    replies: Links  # to the messages, variable by variable
+    replies: Links  # to the messages, variable by variable; the first of each needs no turn
     rotations: NDArray[np.uint8]
     columns: Indices  # (variables, lanes): the column of H, or n where there is none
     positions: Indices  # (n,): where each column is in `columns`, read as flat
@@ -99,10 +100,14 @@ class Check(NamedTuple):
 @step
 def follow(work: Work, vectors: Rows, links: Links, i: int) -> Any:
     """The vector that link `i` leads to, turned as it says."""
-    stored = at(vectors, links[2 * i])
     if work.rotating:
-        return rotated(stored, work.rotations, links[2 * i + 1], work.size)
-    return stored[0]
+        return rotated(vectors, links[2 * i], at(work.rotations, links[2 * i + 1]), work.size)
+    return at(vectors, links[2 * i])[0]
+
+
+@step
+def first_reply(work: Work, replies: Links) -> Any:
+    return at(work.messages, replies[0])[0]
 
 
 @step
@@ -121,6 +126,16 @@ def look_ahead(work: Work, check: Check, i: int) -> None:
 
 
 @step
+def silenced(check: Check, silent: Any, value: Any) -> Any:
+    """`value` in the lanes that hold a check, and `silent` in the rest."""
+    if check.lanes != ALL_LANES:
+        rolled()  # so that this stays a branch: it is rare, and slow without AVX-512
+        return where(~check.lanes, silent, value)
+    return value
+
+
+@step
 def settle(work: Work, links: Links, i: int, posterior: Any) -> None:
     """Store the posterior that link `i` leads to."""
-    at(work.posterior, links[2 * i])[0] = posterior
+    offset = links[2 * i] & -VECTOR_BYTES if work.rotating else links[2 * i]
+    at(work.posterior, offset)[0] = posterior

@@ -91,10 +91,12 @@ class Along(Planned):
     def _run(self, record: Record, queue: Floats, busy: int, fresh: int, resumed: bool) -> None:
         plan, settings, memory = self._plan, self._settings, self._memory
         signs = np.empty((len(record.decisions), len(plan.columns), LANES), np.uint64)
+        rounds_only = np.empty((len(signs), 0, 0), np.uint16)  # a strided view would compile anew
         for block, lanes in enumerate(queue):
             part = record.part(block * LANES, (block + 1) * LANES)
+            counts = part._replace(decisions=rounds_only)
             along.spreader(self._rule)(plan.columns, settings, lanes, resumed, memory.channel)
-            self._solve(plan, settings, memory, signs, part, busy, fresh, resumed)
+            self._solve(plan, settings, memory, signs, counts, busy, fresh, resumed)
             rounds = part.rounds().tolist()
             for current in range(max(rounds)):
                 begun = sum(1 << frame for frame, count in enumerate(rounds) if count > current)

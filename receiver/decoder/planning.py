@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ...codes import Code
 from ...codes.matrix import Matrix
+from ...core.integers import VECTOR_BYTES
 from ...core.moves import rotations, width
 from .circulants import Numbers, find_circulants, layer_order, orbits
 from .graph import LOOKAHEAD
@@ -20,7 +21,7 @@ def plan_across_frames(code: Code, dtype: type[np.generic]) -> Plan:
     h = _checks(code, layer_order(code))
     shifts, columns = np.zeros(h.nnz, np.int64), np.arange(code.n)[:, None]
     used = np.full(h.shape[0], ALL_LANES)
-    return _plan(h.indptr, used, h.indices, shifts, columns, code.n, rotations(1, dtype), False)
+    return _plan(h.indptr, used, h.indices, shifts, columns, code.n, 1, dtype, False)
 
 
 @functools.lru_cache(maxsize=4)
@@ -41,16 +42,18 @@ def plan_along_circulants(
     size = found.lanes(width(dtype))
     block, place = found.places(code.n)
     lane, within = np.divmod(place, found.size // size)
-    variable = np.unique(block * found.size + within, return_inverse=True)[1]
+    # A rotation may load parts of a vector's neighbours, and would wait if the last check had just
+    # stored them. So a block's even vectors lie before its odd ones.
+    variable = np.unique((2 * block + within % 2) * found.size + within, return_inverse=True)[1]
     columns = np.full((variable.max() + 1, width(dtype)), code.n)
     columns[variable, lane] = np.arange(code.n)
 
     orbit, turns = orbits(h, variable, lane, size)
     leaders, used = _gather(h, orbit, turns, layered)
+    used[used == 2**size - 1] = ALL_LANES
     h = h[leaders]
     shifts = lane[h.indices] - np.repeat(turns[leaders], np.diff(h.indptr))
-    table = rotations(size, dtype)
-    return _plan(h.indptr, used, variable[h.indices], shifts, columns, code.n, table, layered)
+    return _plan(h.indptr, used, variable[h.indices], shifts, columns, code.n, size, dtype, layered)
 
 
 def _checks(code: Code, rows: Numbers) -> Matrix:
@@ -95,11 +98,12 @@ def _plan(
     shifts: Numbers,
     columns: Numbers,
     n: int,
-    table: NDArray[np.uint8],
+    size: int,
+    dtype: type[np.generic],
     layered: bool,
 ) -> Plan:
     """Lane a of an edge's checks meets lane a + shift of its variable, as `columns` lists them."""
-    size, count = len(table), len(variables)
+    count = len(variables)
     edges = np.argsort(variables, kind="stable")
     degrees = np.bincount(variables, minlength=len(columns))
     variable_starts, linked = np.append(0, np.cumsum(degrees)), degrees > 0
@@ -117,9 +121,12 @@ def _plan(
         during[edges] = left
 
     def links(vectors: Numbers, turns: Numbers) -> Links:
-        return (table.shape[1] * np.stack([vectors, turns % size], axis=1)).astype(np.uint32)
+        numbers = vectors * width(dtype) + turns % size
+        offsets = numbers * np.dtype(dtype).itemsize, turns % size * VECTOR_BYTES
+        return np.stack(offsets, axis=1).astype(np.uint32)
 
-    places = np.argsort(edges) if size > 1 and not layered else np.arange(count)
+    replies = np.lexsort((-np.arange(count), variables))
+    places = np.argsort(replies) if size > 1 and not layered else np.arange(count)
     lengths = np.diff(starts)
     lengths[checks[edges[~first_in_check]]] = 0
     check_runs = _runs(starts, lengths)
@@ -130,10 +137,10 @@ def _plan(
         before=np.pad(links(variables, shifts - before), ((0, LOOKAHEAD), (0, 0))),
         during=links(variables, shifts - during),
         between=links(variables, shifts - rest[variables]),
-        places=np.pad(table.shape[1] * places, (0, LOOKAHEAD)).astype(np.uint32),
+        places=np.pad(VECTOR_BYTES * places, (0, LOOKAHEAD)).astype(np.uint32),
         variable_runs=_runs(variable_starts, degrees).astype(np.uint32),
-        replies=links(places[edges], (rest[variables] - shifts)[edges]),
-        rotations=table,
+        replies=links(places, rest[variables] - shifts)[replies],
+        rotations=rotations(size, dtype),
         columns=columns.astype(np.uint32),
         positions=np.argsort(columns, axis=None, kind="stable")[:n].astype(np.uint32),
     )

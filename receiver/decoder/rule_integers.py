@@ -18,7 +18,6 @@ from ...core.integers import (
     lower_of,
     magnitude,
     narrowed,
-    negated,
     reduced,
     rows_on_stack,
     scaled,
@@ -26,18 +25,28 @@ from ...core.integers import (
     subtract_saturating,
     where,
     widened,
+    with_sign,
 )
 from ...core.jit import step
 from ...core.loops import LONGEST, rolled, roomy, upwards
 from ...core.vector import Vec
 from ...core.vmath import LOG2_E, ROUNDER, clamp, exp2, log
-from .plan import Check, Links, Settings, Work, follow, look_ahead, settle, stored
+from .plan import (
+    Check,
+    Links,
+    Settings,
+    Work,
+    first_reply,
+    follow,
+    look_ahead,
+    settle,
+    silenced,
+    stored,
+)
 from .words import SCALE_UNIT
 
 NAME = "integers"
 SILENT = 0  # the message that says nothing
-_KEPT = 2  # vectors for each edge, from one pass to the next
-_KEPT_IN_ALL = _KEPT * LONGEST
 
 
 @step
@@ -82,7 +91,7 @@ def update_check(settings: Settings, work: Work, check: Check) -> None:
     found[0] = found[1] = filled(found[2], settings.largest_message)
     found[2] = filled(found[0], 0)
     if roomy() and check.distinct and check.degree <= LONGEST:
-        kept = rows_on_stack(work.scratch, _KEPT_IN_ALL)
+        kept = rows_on_stack(work.scratch, LONGEST)
         upwards(_receive, check.degree, (work, check, found, kept))
         _correct(settings, work, check, found)
         upwards(_send, check.degree, (settings, work, check, found, kept, True))
@@ -99,12 +108,13 @@ def update_check(settings: Settings, work: Work, check: Check) -> None:
 @step
 def _receive(i: int, work: Work, check: Check, found: Rows, kept: Rows) -> None:
     """`found` gathers the least magnitude, the second least, and the product of the signs."""
-    look_ahead(work, check, i)
+    if work.scattered or not work.rotating:  # otherwise, all is near or in order
+        look_ahead(work, check, i)
     posterior = follow(work, work.posterior, check.before, i)
     rest = subtract_saturating(posterior, _old(work, check, i))
     found[1] = smaller(found[1], larger(found[0], magnitude(rest)))
     found[0], found[2] = smaller(found[0], magnitude(rest)), found[2] ^ rest
-    kept[_KEPT * i], kept[_KEPT * i + 1] = posterior, rest
+    kept[i] = posterior
 
 
 @step
@@ -115,23 +125,24 @@ def _old(work: Work, check: Check, i: int) -> Ints:
 
 @step
 def _correct(settings: Settings, work: Work, check: Check, found: Rows) -> None:
-    """The size of the message for most edges, and for the one with the least magnitude."""
+    """What most edges get, and the one with the least magnitude, but for their own signs."""
     least, second = found[0], found[1]
     if settings.scale != SCALE_UNIT:
         least, second = scaled(least, settings.scale), scaled(second, settings.scale)
     offset = filled(least, settings.offset)
     if work.rotating:
-        offset = where(~check.lanes, -1, offset)  # as a magnitude, the largest
-    found[3], found[4] = reduced(least, offset), reduced(second, offset)
+        offset = silenced(check, -1, offset)  # as a magnitude, the largest
+    found[3] = with_sign(reduced(least, offset), found[2])
+    found[4] = with_sign(reduced(second, offset), found[2])
 
 
 @step
 def _send(
     i: int, settings: Settings, work: Work, check: Check, found: Rows, kept: Rows, distinct: bool
 ) -> None:
-    posterior, rest, old = kept[_KEPT * i], kept[_KEPT * i + 1], _old(work, check, i)
-    size = where(equal(magnitude(rest), found[0]), found[4], found[3])
-    new = where(ones(found[2] ^ rest), negated(size), size)
+    posterior, old = kept[i], _old(work, check, i)
+    rest = subtract_saturating(posterior, old)
+    new = with_sign(where(equal(magnitude(rest), found[0]), found[4], found[3]), rest)
     if not work.rotating:
         new = old + ((new - old) & work.masks[0])
     if settings.layered:
@@ -156,12 +167,13 @@ def _swapped(posterior: Ints, old: Ints, new: Ints) -> Ints:
 def total(settings: Settings, work: Work, channel: Ints, replies: Links, degree: int) -> Ints:
     """The channel's value plus all of a variable's messages, saturated only at the end."""
     if (degree + 1) * settings.largest_message <= settings.largest_posterior:
-        for i in range(degree):
+        channel += first_reply(work, replies)
+        for i in range(1, degree):
             rolled()
             channel += follow(work, work.messages, replies, i)
         return channel
-    exact = widened(channel)
-    for i in range(degree):
+    exact = widened(channel) + widened(first_reply(work, replies))
+    for i in range(1, degree):
         rolled()
         exact += widened(follow(work, work.messages, replies, i))
     return narrowed(_saturated(settings, exact))

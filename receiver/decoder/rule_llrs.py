@@ -19,7 +19,19 @@ from ...core.vector import (
 )
 from ...core.vmath import LOG2_E, clamp, exp2, log
 from .min_sum import SURE_LLR
-from .plan import NO_LANES, Check, Links, Settings, Work, follow, look_ahead, settle, stored
+from .plan import (
+    NO_LANES,
+    Check,
+    Links,
+    Settings,
+    Work,
+    first_reply,
+    follow,
+    look_ahead,
+    settle,
+    silenced,
+    stored,
+)
 
 NAME = "llrs"
 SILENT = 0.0
@@ -82,12 +94,13 @@ def update_check(settings: Settings, work: Work, check: Check) -> None:
 @step
 def _corrected(settings: Settings, check: Check, size: Vec) -> Vec:
     size = maximum(fma(size, settings.scale, -settings.offset), 0.0)
-    return where(~check.lanes, SILENT, size)
+    return silenced(check, SILENT, size)
 
 
 @step
 def total(settings: Settings, work: Work, channel: Vec, replies: Links, degree: int) -> Vec:
-    for i in range(degree):
+    channel += first_reply(work, replies)
+    for i in range(1, degree):
         rolled()
         channel += follow(work, work.messages, replies, i)
     return channel

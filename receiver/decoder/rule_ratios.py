@@ -1,4 +1,8 @@
-"""Sum-product on ratios P(1)/P(0), in the steps that `sweeps` takes."""
+"""Sum-product on ratios P(1)/P(0), in the steps that `sweeps` takes.
+
+Division sets the pace. So flooding stores each message's reciprocal, which a check gives for the
+same price: taking it out of a posterior is then a product, and a variable divides only once.
+"""
 
 import numpy as np
 
@@ -18,8 +22,20 @@ from ...core.vector import (
     to_floats,
 )
 from ...core.vmath import LOG2_E, clamp, exp2
-from .plan import NO_LANES, Check, Links, Settings, Work, follow, look_ahead, settle, stored
-from .sum_product import SAFE_DEGREE, SURE, _parity, _with_bit
+from .plan import (
+    NO_LANES,
+    Check,
+    Links,
+    Settings,
+    Work,
+    first_reply,
+    follow,
+    look_ahead,
+    settle,
+    silenced,
+    stored,
+)
+from .sum_product import SAFE_DEGREE, SURE, _parity
 
 NAME = "ratios"
 SILENT = 1.0
@@ -79,9 +95,9 @@ def update_check(settings: Settings, work: Work, check: Check) -> None:
     sums, single = rows_on_stack(work.scratch, 2), splat(1.0)  # P(even), P(odd) of a pass so far
     sums[0], sums[1] = splat(1.0), splat(0.0)
     if check.degree % 2:
-        single = _receive(work, check, last)
+        single = _receive(settings, work, check, last)
         sums[1] = _limited(single)
-    sums[1] = where(~check.lanes, 1.0, sums[1])  # an unknown bit, which silences the messages
+    sums[1] = silenced(check, 1.0, sums[1])  # an unknown bit, which silences the messages
     if check.distinct and twos <= LONGEST:
         kept = rows_on_stack(work.scratch, _KEPT_IN_ALL)
         downwards(_receive_two, twos, (settings, work, check, sums, kept))
@@ -94,16 +110,16 @@ def update_check(settings: Settings, work: Work, check: Check) -> None:
             rolled()
             _send_two(j, settings, work, check, sums, work.scratch, False)
     if check.degree % 2:
-        message = sums[1] / sums[0] if twos else splat(1 / SURE)
-        message = where(~check.lanes, SILENT, message)
-        _send(settings, work, check, last, single, message, check.distinct)
+        even, odd = (sums[0], sums[1]) if twos else (splat(1.0), splat(1 / SURE))
+        odd = silenced(check, even, odd)
+        _send(settings, work, check, last, single, even, odd, check.distinct)
 
 
 @step
 def _receive_two(
     j: int, settings: Settings, work: Work, check: Check, later: Rows, kept: Rows
 ) -> None:
-    a, b = _receive(work, check, 2 * j), _receive(work, check, 2 * j + 1)
+    a, b = _receive(settings, work, check, 2 * j), _receive(settings, work, check, 2 * j + 1)
     own, limited = after(kept, _KEPT * j), (_limited(a), _limited(b))
     even, odd = fma(*limited, 1.0), limited[0] + limited[1]
     if j > 0:  # float32 has room for one two that is not scaled
@@ -124,20 +140,31 @@ def _send_two(
     earlier[0], earlier[1] = (
         _parity(own[2], own[3], earlier[0], earlier[1]) if j else (own[2], own[3])
     )
-    _send(settings, work, check, 2 * j, own[0], _with_bit(*others, b), distinct)
-    _send(settings, work, check, 2 * j + 1, own[1], _with_bit(*others, a), distinct)
+    even, odd = others
+    _send(settings, work, check, 2 * j, own[0], fma(odd, b, even), fma(even, b, odd), distinct)
+    _send(settings, work, check, 2 * j + 1, own[1], fma(odd, a, even), fma(even, a, odd), distinct)
 
 
 @step
-def _receive(work: Work, check: Check, i: int) -> Vec:
+def _receive(settings: Settings, work: Work, check: Check, i: int) -> Vec:
     look_ahead(work, check, i)
-    return follow(work, work.posterior, check.before, i) / stored(work, check, i)[0]
+    posterior, old = follow(work, work.posterior, check.before, i), stored(work, check, i)[0]
+    return posterior / old if settings.layered else posterior * old
 
 
 @step
 def _send(
-    settings: Settings, work: Work, check: Check, i: int, rest: Vec, message: Vec, distinct: bool
+    settings: Settings,
+    work: Work,
+    check: Check,
+    i: int,
+    rest: Vec,
+    even: Vec,
+    odd: Vec,
+    distinct: bool,
 ) -> None:
+    """`even` and `odd` are those of the other edges."""
+    message = odd / even if settings.layered else even / odd
     if settings.layered:
         posterior, message = absorb(settings, rest, message)
         if not distinct:
@@ -150,19 +177,19 @@ def _send(
 @step
 def total(settings: Settings, work: Work, channel: Vec, replies: Links, degree: int) -> Vec:
     """The channel's ratio times all of a variable's messages, limited only at the end."""
-    product, exponent = channel, splat_word(0)
+    product, exponent = first_reply(work, replies), splat_word(0)
     spare = degree if degree <= SAFE_DEGREE else (degree - 1) % SAFE_DEGREE + 1
-    for i in range(spare):
+    for i in range(1, spare):
         rolled()
         product *= follow(work, work.messages, replies, i)
     if degree <= SAFE_DEGREE:
-        return product
+        return channel / product
     for i in range(spare, degree, SAFE_DEGREE):
         rolled()
         exponent, product = _split(exponent, product)
         more = follow(work, work.messages, replies, i) * follow(work, work.messages, replies, i + 1)
         product *= more * follow(work, work.messages, replies, i + 2)
-    exponent, product = _split(exponent, product)
+    exponent, product = _split(0 - exponent, channel / product)
     power = clamp(to_floats(exponent), -96.0, 95.0) + (2.0**23 + 127)
     return product * as_floats(as_words(power) << 23)
 

@@ -50,7 +50,9 @@ def add_up(rule: Rule, plan: Plan, settings: Settings, work: Work) -> None:
         first, stop, edge, degree = run(plan.variable_runs, r)
         replies = after(plan.replies, 2 * edge)
         for v in range(first, stop):
-            if degree == 2:
+            if degree == 0:
+                work.posterior[v] = work.channel[v]
+            elif degree == 2:
                 work.posterior[v] = rule.total(settings, work, work.channel[v], replies, 2)
             elif degree == 3:
                 work.posterior[v] = rule.total(settings, work, work.channel[v], replies, 3)
@@ -74,11 +76,12 @@ def take_in(rule: Rule, plan: Plan, settings: Settings, work: Work) -> None:
 def failing(rule: Rule, plan: Plan, work: Work, lanes: np.uint64) -> np.uint64:
     """Lanes with an unsatisfied check. The search ends once every frame in `lanes` has one."""
     found, links = NO_LANES, after(plan.between, 0)
+    if work.rotating:
+        lanes >>= np.uint64(64 - work.size)
     for r in range(len(plan.check_runs)):
         first, stop, _, degree = run(plan.check_runs, r)
         for number in range(first, stop):
-            used = after(plan.check_lanes, number)[0] if work.rotating else lanes
-            found |= rule.parities(work, links, degree) & used
+            found |= rule.parities(work, links, degree) & after(plan.check_lanes, number)[0] & lanes
             if found != NO_LANES if work.rotating else found == lanes:
                 return found
             links = after(links, 2 * degree)
