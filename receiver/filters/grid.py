@@ -277,14 +277,22 @@ def _weigh_ring(
 
 
 @step
+def opposite_pairs(levels: int) -> int:
+    """How many levels i have a level i + L/2 opposite them."""
+    return 0 if levels % 2 else levels // 2
+
+
+@step
 def mean_angle(grid: Grid, scale: Vec, other: Vectors) -> Vec:
     """The circular mean of `grid.weighted` times the belief from the other side."""
     weighted, turns = after(vectors(grid.weighted), len(grid.taps) - 1), grid.turns
-    re, im = splat(0.0), splat(0.0)
-    for i in range(len(other)):
-        posterior = weighted[i] * scale * other[i]
+    re, im, pairs = splat(0.0), splat(0.0), opposite_pairs(len(other))
+    for i in range(pairs or len(other)):
+        posterior = weighted[i] * other[i]
+        if pairs:
+            posterior = fma(weighted[i + pairs], -other[unsigned(i + pairs)], posterior)
         re, im = fma(posterior, turns[i, 0], re), fma(posterior, turns[i, 1], im)
-    re, im = turned_back(re, im, turns[0, 0], turns[0, 1])
+    re, im = turned_back(re * scale, im * scale, turns[0, 0], turns[0, 1])
     return atan2(im, re)
 
 

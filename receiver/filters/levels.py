@@ -10,7 +10,8 @@ from .shifts import STRIP, table_size
 
 _FINEST_FOR_SIGMA = 128  # past this, the matched kernel does as well as more levels
 _MOST_LEVELS = 1024
-_ROUNDING_DB = 0.004  # what rounding the phase to the grid may cost
+_QUARTERS = 4  # L is a multiple of this, so that a quarter turn is whole levels
+_ROUNDING_DB = 0.005  # what rounding the phase to the grid may cost
 
 
 def fine_levels(points: Points, sigma: float) -> int:
@@ -31,31 +32,36 @@ def fitted_levels(points: Points, sigma: float, noise_variance: float) -> int:
     where the phase's posterior is much narrower than a step. That share is fitted to measurements.
     """
     data = data_points(points)
-    radius = abs(data).max()
-    # With less noise than this, even uncoded symbols are right.
-    noise = max(noise_variance, (radius * math.sin(tolerance(data))) ** 2 / 10)
+    radius, angle = abs(data).max(), tolerance(data)
+    # With less noise than this, even uncoded symbols are right, unless the phase's steps are large.
+    harmless = (radius * math.sin(angle)) ** 2 / 10 / np.clip(4 * sigma / angle, 1, 2) ** 2
+    noise = max(noise_variance, harmless)
     posterior = math.sqrt(sigma * math.sqrt(noise / 2) / 2)
-    choices = np.arange(32, _MOST_LEVELS + 1, STRIP)
+    choices = np.arange(32, _MOST_LEVELS + 1, _QUARTERS)
     steps = math.tau / choices
     loss_db = 10 * np.log10(1 + steps**2 / 12 / noise / (1 + (3.8 * posterior / steps) ** 4))
     fine = (loss_db <= _ROUNDING_DB) & (steps <= 1.2 * math.sqrt(noise / 2) / radius)
     return _cheapest(data, int(choices[fine].min(initial=_MOST_LEVELS)))
 
 
+def least_noise(points: Points, levels: int) -> float:
+    """With a smaller N0, an outer point's likelihood could fall between two levels."""
+    return float(2 * (math.tau / levels * abs(data_points(points)).max() / 2.5) ** 2)
+
+
 def coarse_levels(points: Points, noise_variance: float) -> int:
     """An L that is enough to score a frame: it resolves the points, or one symbol's likelihood."""
     data = data_points(points)
-    for_noise = STRIP * math.ceil(
-        1.5 * math.tau * abs(data).max() / math.sqrt(noise_variance / 2) / STRIP
-    )
+    resolved = 1.5 * math.tau * abs(data).max() / math.sqrt(noise_variance / 2)
+    for_noise = _QUARTERS * math.ceil(resolved / _QUARTERS)
     return _cheapest(data, min(max(for_noise, 64), fine_levels(points, math.pi)))
 
 
 def _cheapest(points: Points, least: int) -> int:
-    """A few more levels may let more points share a row, which costs as much as ten terms."""
+    """A few more levels may let more points share a row, which costs as much as six terms."""
 
     def cost(levels: int) -> int:
         rows, terms = table_size(points, levels)
-        return levels * (10 * rows + terms)
+        return levels * 6 * rows + STRIP * math.ceil(levels / STRIP) * terms
 
-    return min(range(least, least + 6 * STRIP, STRIP), key=cost)
+    return min(range(least, least + 48, _QUARTERS), key=cost)

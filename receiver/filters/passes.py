@@ -11,7 +11,12 @@ from .grid import Grid, make_grid, sweep
 from .segments import SegmentedGrid
 from .shifts import table_size
 
-_CACHED_HISTORY = 2**17  # vectors: 8 MB. Up to here, keeping every density beats a second sweep.
+_CACHED_HISTORY = 2**19  # vectors: 32 MB, a last-level cache
+
+
+def keeps_history(symbols: int, levels: int) -> bool:
+    """Whether a frame is short enough that keeping every density beats a second forward sweep."""
+    return symbols * levels <= _CACHED_HISTORY
 
 
 class GridFilter:
@@ -27,23 +32,23 @@ class GridFilter:
     ) -> None:
         self._points, self._model = points, (noise_variance, levels, taps, symbols)
         self._grid, self._levels = make_grid(points, noise_variance, levels, taps), levels
-        self._history = buffer(0, 0)
+        self._history, self._belief = buffer(0, 0), buffer(levels)
         self._segmented: SegmentedGrid | None = None
 
     def smooth(self, samples: Floats, priors: Floats, likelihoods: Floats, phase: Floats) -> None:
         """Write P_u, and the mean phase unless it is empty."""
-        if not self._grid.sensor.ring or len(samples) * self._levels > _CACHED_HISTORY:
+        if not (self._grid.sensor.ring and keeps_history(len(samples), self._levels)):
             self._segments(priors).smooth(samples, priors, likelihoods, phase)
             return
         if not len(self._history):
             self._history = buffer(len(samples), self._levels)
-        both_ways(self._grid, samples, priors, self._history, likelihoods, phase)
+        both_ways(self._grid, samples, priors, self._belief, self._history, likelihoods, phase)
 
     def evidence(self, samples: Floats, priors: Floats) -> NDArray[np.float64]:
         """Each lane's log-likelihood, less a function of its samples' moduli."""
         terms = buffer(len(samples))
         if self._grid.sensor.ring:
-            sweep(self._grid, samples, priors, _flat(self._levels), evidence=terms)
+            sweep(self._grid, samples, priors, _flat(self._belief), evidence=terms)
         else:
             self._segments(priors).weigh(samples, priors, terms)
         return np.asarray(terms.sum(axis=0, dtype=float))
@@ -69,19 +74,19 @@ def both_ways(
     grid: Grid,
     samples: Floats,
     priors: Floats,
+    belief: Floats,
     history: Floats,
     likelihoods: Floats,
     phase: Floats,
     *,
     posterior: bool = False,
 ) -> None:
-    """Forward and backward with every density kept. See `sweep` for the outputs."""
-    levels, outputs = len(grid.turns), {"likelihoods": likelihoods, "phase": phase}
-    sweep(grid, samples, priors, _flat(levels), history=history)
-    sweep(grid, samples, priors, _flat(levels), history=history, posterior=posterior, **outputs)
+    """Forward and backward with every density kept. See `sweep`; `belief` is scratch."""
+    outputs = {"likelihoods": likelihoods, "phase": phase}
+    sweep(grid, samples, priors, _flat(belief), history=history)
+    sweep(grid, samples, priors, _flat(belief), history=history, posterior=posterior, **outputs)
 
 
-def _flat(levels: int) -> Floats:
-    belief = buffer(levels)
-    belief.fill(1 / levels)
+def _flat(belief: Floats) -> Floats:
+    belief.fill(1 / len(belief))
     return belief

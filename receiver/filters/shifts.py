@@ -15,13 +15,26 @@ from numpy.typing import NDArray
 from ...channels.constellations import Points
 from ...core.jit import step
 from ...core.lanes import Floats, Indices
-from ...core.vector import Vectors, after, fma, minimum, pack, registers, splat
-from ...core.vmath import exp2
+from ...core.vector import (
+    Vec,
+    Vectors,
+    after,
+    as_floats,
+    as_words,
+    fma,
+    maximum,
+    minimum,
+    pack,
+    registers,
+    splat,
+)
+from ...core.vmath import COSH2, COSH4, ROUNDER, SINH1, SINH3, exp2
 from .axes import Axes, split_axes
 from .geometry import data_points
+from .grid import opposite_pairs
 from .sensor import BIAS, IM, RADIUS, RE, Sensor, make_sensor, observe, turned_back
 
-STRIP = 8  # levels that are worked on together, in registers
+STRIP = 6  # levels that are worked on together; AVX2 has registers for no more
 _LARGEST_LIFT = 55.0
 
 
@@ -96,9 +109,7 @@ def fill(shifts: Shifts, sample: Vectors, whole: bool, fits: Vectors) -> None:
         row = after(fits, r * (levels + STRIP))
         y_re, y_im = turned_back(re, im, shifts.rows[r, RE], shifts.rows[r, IM])
         if len(shifts.starts) == 1:
-            level = shifts.rows[r, BIAS] - peak
-            for i in range(levels):
-                row[i] = exp2(fma(y_re, turns[i, 0], fma(y_im, turns[i, 1], level)))
+            _point_row(y_re, y_im, shifts.rows[r, BIAS] - peak, turns, row)
         else:
             energy = fma(re, re, im * im) * (0.5 / shifts.radii.gain)
             lift, amplitude = minimum((energy - peak) * 0.5, _LARGEST_LIFT), -shifts.rows[r, RADIUS]
@@ -107,6 +118,33 @@ def fill(shifts: Shifts, sample: Vectors, whole: bool, fits: Vectors) -> None:
                 row[i] = exp2(fma(miss, -miss, lift))
         for i in range(STRIP):
             row[levels + i] = row[i]
+
+
+@step
+def _point_row(re: Vec, im: Vec, level: Vec, turns: Floats, row: Vectors) -> None:
+    """2^x for x = level + Re(y·e^(−jθ)).
+
+    Half a turn on it is 2^(2·level − x), which shares the polynomial, as in `exp2_pair`. Here the
+    exponents may have any size.
+    """
+    pairs, twice = opposite_pairs(len(turns)), fma(level, 2.0, ROUNDER)
+    rest = exp2(fma(level, 2.0, ROUNDER - twice))
+    for i in range(pairs):
+        x = fma(re, turns[i, 0], fma(im, turns[i, 1], level))
+        rounded = x + ROUNDER
+        whole = rounded - ROUNDER
+        f = x - whole
+        even, odd = fma(fma(COSH4, f * f, COSH2), f * f, 1.0), fma(SINH3, f * f, SINH1)
+        row[i] = _scaled(fma(odd, f, even), rounded)
+        row[i + pairs] = _scaled(fma(odd, -f, even) * rest, twice - whole)
+    for i in range(2 * pairs, len(turns)):
+        row[i] = exp2(fma(re, turns[i, 0], fma(im, turns[i, 1], level)))
+
+
+@step
+def _scaled(value: Vec, rounded: Vec) -> Vec:
+    """value · 2^n for `rounded` = n + ROUNDER, and never denormal."""
+    return as_floats(as_words(value) + (as_words(maximum(rounded, ROUNDER - 124)) << 23))
 
 
 @step

@@ -64,12 +64,17 @@ def _flat_in(lanes: Mask, a: Pair) -> Pair:
 
 
 @step
-def _emit(model: Model, size: int, a: Pair, z: Pair, likelihood: Vectors, room: Vectors) -> None:
+def _emit(
+    model: Model, size: int, a: Pair, z: Pair, likelihood: Vectors, room: Vectors, means: bool
+) -> None:
     """P_u(x) = I0(|a + z·x*|)·exp(−|x|²/N0), where a is the sum of the two directions'."""
     peak = splat(NEVER)
     for x in range(size):
         re, im = product(model, x, a, z)
         rho, room[size + x] = mass(re, im)
+        if means:
+            ratio = mean_ratio(rho)
+            room[2 * size + x], room[3 * size + x] = re * ratio, im * ratio
         room[x] = rho + model.points[x, LEVEL]
         peak = maximum(peak, room[x])
     for x in range(size):
@@ -77,14 +82,13 @@ def _emit(model: Model, size: int, a: Pair, z: Pair, likelihood: Vectors, room: 
 
 
 @step
-def _mean_angle(model: Model, size: int, a: Pair, z: Pair, prior: Vectors, up: Vectors) -> Vec:
-    """The posterior's circular mean, from the P_u that `_emit` has written."""
-    mean_re, mean_im = splat(0.0), splat(0.0)
+def _mean_angle(size: int, prior: Vectors, likelihood: Vectors, room: Vectors) -> Vec:
+    """The posterior's circular mean, from what `_emit` has just left."""
+    re, im = splat(0.0), splat(0.0)
     for x in range(size):
-        re, im = product(model, x, a, z)
-        weight = prior[x] * up[x] * mean_ratio(mass(re, im)[0])
-        mean_re, mean_im = fma(weight, re, mean_re), fma(weight, im, mean_im)
-    return atan2(mean_im, mean_re)
+        weight = prior[x] * likelihood[x]
+        re, im = fma(weight, room[2 * size + x], re), fma(weight, room[3 * size + x], im)
+    return atan2(im, re)
 
 
 @functools.cache
@@ -119,12 +123,12 @@ def smoother(size: int, matching: bool, estimating: bool) -> Callable[..., None]
                 other_f = f if k == j else (halves[j, RE], halves[j, IM])
                 at_k = f[RE] + other_b[RE], f[IM] + other_b[IM]
                 at_j = b[RE] + other_f[RE], b[IM] + other_f[IM]
-                _emit(model, size, at_k, z_f, likelihoods[k], room)
-                _emit(model, size, at_j, z_b, likelihoods[j], room)
+                _emit(model, size, at_k, z_f, likelihoods[k], room, estimating)
                 if estimating:
-                    phase = vectors(phase_lanes)
-                    phase[k] = _mean_angle(model, size, at_k, z_f, priors[k], likelihoods[k])
-                    phase[j] = _mean_angle(model, size, at_j, z_b, priors[j], likelihoods[j])
+                    vectors(phase_lanes)[k] = _mean_angle(size, priors[k], likelihoods[k], room)
+                _emit(model, size, at_j, z_b, likelihoods[j], room, estimating)
+                if estimating:
+                    vectors(phase_lanes)[j] = _mean_angle(size, priors[j], likelihoods[j], room)
             if matching:
                 f = _flat_in(skip_f > k, _matching_step(model, size, f, z_f, priors[k], room))
                 b = _flat_in(skip_b > k, _matching_step(model, size, b, z_b, priors[j], room))

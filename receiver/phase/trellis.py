@@ -14,8 +14,8 @@ from ...core.settings import settings
 from ..filters.axes import by_point
 from ..filters.geometry import data_points
 from ..filters.grid import Transition, make_grid, transition_taps
-from ..filters.levels import fine_levels, fitted_levels
-from ..filters.passes import GridFilter, both_ways
+from ..filters.levels import fine_levels, fitted_levels, least_noise
+from ..filters.passes import GridFilter, both_ways, keeps_history
 from ..filters.shifts import table_size
 from ..operations import Operations
 from .base import Block, Context, Sweep, VectorModule, require_memory
@@ -30,7 +30,8 @@ class Trellis(VectorModule):
     P_u(x) = Σ_θ p_f(θ) p_b(θ) p(r | x, θ): equations (8) to (11) of Le Ruyet, Bertozzi and Paul.
 
     Attributes:
-        levels: L. By default, fine enough for the constellation, σΔ and, off PSK, the noise.
+        levels: L. By default, fine enough for the constellation and σΔ. Off PSK, and in long
+            frames, it is the cheapest that loses under 0.01 dB at the noise level.
         kernel: the phase step on the grid. "matched", which is also "auto", has the variance σΔ²
             on any grid. "sampled" is the Gaussian's density at the grid's steps, as in the paper.
             It has 86% of the variance where σΔ is half a step, and 9% at 0.3 steps.
@@ -74,9 +75,11 @@ class Trellis(VectorModule):
             require_memory("levels", math.ceil(per_symbol), context)
 
     def _fits_noise(self, context: Context) -> bool:
-        # "sampled" needs a step near σΔ whatever the noise, and PSK's grid is small as it is.
-        free = self.levels is None and self.kernel != "sampled"
-        return free and ring_order(data_points(context.points)) is None
+        if self.levels is not None or self.kernel == "sampled":  # that needs a step near σΔ
+            return False
+        symbols = 0 if context.pilots is None else len(context.pilots)
+        short = keeps_history(symbols, fine_levels(context.points, context.sigma))
+        return not short or ring_order(data_points(context.points)) is None  # else it is cheap
 
     def _levels(self, context: Context) -> int:
         if self._fits_noise(context):
@@ -86,7 +89,8 @@ class Trellis(VectorModule):
     def _filter(self, context: Context, symbols: int) -> GridFilter:
         levels = self._levels(context)
         taps = transition_taps(context.sigma, levels, self.kernel)
-        return GridFilter(context.points, context.noise_variance, levels, taps, symbols)
+        least = least_noise(context.points, levels) if self._fits_noise(context) else 0.0
+        return GridFilter(context.points, max(context.noise_variance, least), levels, taps, symbols)
 
     def _prepare(self, context: Context, symbols: int) -> Sweep:
         smooth = self._filter(context, symbols).smooth
@@ -100,7 +104,7 @@ def phase_posterior(block: Block, context: Context, ramp: NDArray[np.floating]) 
     priors = by_point(context.points, block.priors)
     grid = make_grid(context.points, context.noise_variance, levels, taps)
     spare = np.empty_like(priors), buffer(0)
-    both_ways(grid, block.samples, priors, history, *spare, posterior=True)
+    both_ways(grid, block.samples, priors, buffer(levels), history, *spare, posterior=True)
     shifts = np.rint(ramp * levels / (2 * np.pi)).astype(np.intp)
     origins = (np.arange(levels) - shifts[:, None]) % levels
     density = np.take_along_axis(history[..., 0], origins, axis=1)

@@ -110,6 +110,8 @@ def test_only_labels_that_keep_the_axes_apart_are_split(name):
         ("256qam", 20, 60),
         ("16apsk", 9, 72),
         ("16apsk", 9, 50),
+        ("16apsk", 24, 132),
+        ("16apsk", 9, 45),
         ("8psk", 8, 32),
         ("lopsided", 12, 64),
         ("mixed labels", 10, 48),
@@ -195,6 +197,25 @@ def test_the_default_grid_loses_under_a_hundredth_of_a_decibel(name, esn0_db, si
     context = frames.context
     fine = Trellis(levels=3 * fitted_levels(context.points, context.sigma, context.noise_variance))
     assert frames.bits_lost(Trellis()) < noisier.bits_lost(fine)
+
+
+@pytest.mark.parametrize("name", ["16qam", "16apsk"])
+def test_where_the_phase_alone_causes_errors_the_default_grid_adds_few(name):
+    frames = Frames(name, 36, 12, data=400, hint=0)
+    assert frames.bits_lost(Trellis()) == pytest.approx(
+        frames.bits_lost(Trellis(levels=480)), rel=0.015
+    )
+
+
+def test_only_a_long_psk_frame_gets_a_grid_that_fits_the_noise():
+    points = Link(modulation="qpsk").constellation()
+    short, long = (
+        Context(points=points, noise_variance=0.8, sigma=0.005, pilots=np.zeros(symbols, bool))
+        for symbols in (2_107, 33_000)
+    )
+    assert (Trellis().operations(short).memory, Trellis().revision(short)) == (128, None)
+    assert Trellis().operations(long).memory <= 48
+    assert Trellis().revision(long) is not None
 
 
 def test_the_cost_is_far_from_levels_times_points():

@@ -103,6 +103,18 @@ def test_a_sweep_of_sigma_has_no_step_where_the_sampled_kernel_collapses():
     assert sampled > above + 3 * np.sqrt(above)
 
 
+@pytest.mark.slow
+def test_the_default_grid_has_no_step_in_sigma_either():
+    code, link = load_code("802.11n-1944-1/2"), Link(modulation="qpsk", pilot_period=50)
+
+    def lost(sigma_deg, **keys):
+        chain = Chain(code, link, Wiener(sigma_deg=sigma_deg), Receiver(phase=Trellis(**keys)), 1)
+        return np.count_nonzero(chain.simulate(1.4, 0, 4000).bit_errors[:, -1])
+
+    # 512 levels lose 131 of these frames, and the sampled kernel 172 at 0.85°.
+    assert [lost(0.84), lost(0.85)] == pytest.approx([131, 131], abs=np.sqrt(131))
+
+
 @pytest.mark.parametrize(
     ("keys", "sigma_deg", "revised"),
     [
