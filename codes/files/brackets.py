@@ -116,6 +116,8 @@ def _blanked(match: re.Match[str]) -> str:
     text = match[0]
     if match["comment"]:
         return re.sub(r"[^\n]", " ", text)
+    if ";" in text and re.fullmatch(r"[-\d ,;]+", text[1:-1]):  # as numpy.matrix and IT++ take it
+        return f"[{text[1:-1]}]"
     if match.string.startswith(":", match.end()):  # a record's key
         return " " + re.sub(r"\W", "_", text[1:-1]) + " "
     # A string of one word may be a number in quotes.

@@ -288,7 +288,8 @@ def _unflattened(sheet: Sheet, keys: FileKeys) -> tuple[Sheet, FileKeys, list[st
         rows_of_n = Numbers.of(numbers.values.reshape(-1, width), line)
         return replace(sheet, numbers=rows_of_n), replace(keys, n=None), []
     remedy = "give the code's length as n (--n), to cut it into rows"
-    if keys.n or len(set(numbers.lengths)) > 1:
+    one_bracket = len(numbers) == 1 and sheet.index is False and not (numbers.values == 1).all()
+    if keys.n or one_bracket or len(set(numbers.lengths)) > 1:
         raise numbers.error(0, f"this is one list of {count} numbers, not a matrix; {remedy}")
     taken = "its lines are taken as the rows" if len(numbers) > 1 else "it is taken as one row"
     return sheet, keys, [f"line {line}: this is one list of numbers, and {taken}; or else {remedy}"]

@@ -27,7 +27,7 @@ _ARGUMENTS = re.compile(
 )
 _METHOD = re.compile(
     r"\.astype\([\w. ]*\)|(?P<turn>\.?'|\.T\b|\.transpose\(\))"
-    r"|\.reshape\(+\s*(?P<rows>-?\w+)\s*,\s*(?P<columns>-?\w+)\s*\)+"
+    r"|\.reshape\((?P<pair>[(\[])?\s*(?P<rows>-?\w+)\s*,\s*(?P<columns>-?\w+)\s*(?(pair)[)\]])\)"
 )
 _OPERATOR = re.compile(r"[ \t]*(?:[-+*/^&|@%\[(\d]|\.\S|[=!~]=|[<>])")
 _BETWEEN_ROWS = re.compile(rf"(?:[\s,;&')]|\.\.\.|\bvec!|\b{_KEEPING}\s*\()*+")
@@ -42,6 +42,10 @@ _MEMBER = re.compile(r"(.*?)[\[({_.]?(\d{1,7})(?:, ?:)?[\])}]?")
 _CHANGE = re.compile(
     r"\b([A-Za-z_]\w*+)(?:(?:\[[^\n=;]{0,80}\]|\([^\n=;]{0,80}\))?[ \t]*+[-+*/%^|&]?=(?!=|[ \t]*\n)"
     r"|\.(?:append|extend|insert|pop|reverse|sort|push_back|push)\()"
+)
+_EYE = r"(?:\w+\.)?(?:(?:sp)?eye|identity)\("
+_BESIDE_EYE = re.compile(
+    rf"\b(\w++)(?:'|\.T)?[ ,]++{_EYE}|\b{_EYE}[^()\n]{{0,80}}\)[ ,]++(\w++)(?![\[(])"
 )
 _MOST_VARIABLES = 2**16
 
@@ -61,7 +65,7 @@ def read_literals(text: str, suffix: str, chosen: bool) -> dict[str, Variable] |
 
     Unless one is `chosen` by name, no row of numbers may stand outside them.
     """
-    if "[" not in text and "{" not in text and "((" not in text and "(\n" not in text:
+    if not re.search(r"""[\[{]|\([(\n]|[(=] ?["']""", text):
         return None
     source = Source(text, suffix)
     known = constants(source.defines + _CONSTANT.findall(source.text))
@@ -90,7 +94,7 @@ class _Reader:
     def search(self, groups: list[Group], prefix: str) -> Iterator[tuple[str, Variable]]:
         for group in groups:
             literal = self._is_literal(group)
-            if not literal and not group.inner:
+            if not literal and (not group.inner or self.text.endswith(".reshape", 0, group.start)):
                 continue
             head = self._head(group)
             if literal:
@@ -373,6 +377,10 @@ def _with_changes(source: Source, named: dict[str, Variable]) -> dict[str, Varia
         later = [n for n in changes.get(key.rpartition(".")[2], ()) if n > variable.line]
         if later and variable.is_matrix and not variable.member and not variable.doubt:
             named[key] = replace(variable, doubt=f"line {later[0]}: this changes {key}")
+    for match in _BESIDE_EYE.finditer(source.text):
+        if (key := match[1] or match[2]) in named and named[key].is_matrix and key != "H":
+            doubt = f"line {source.line(match.start())}: this joins {key} to an identity"
+            named[key] = replace(named[key], doubt=doubt)
     if "H" in changes and "H" not in spelt:
         problem = InputError(f"line {changes['H'][0]}: H is computed here, and the file is not run")
         named["H"] = Variable(problem, True, changes["H"][0], computed=True)

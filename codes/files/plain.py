@@ -18,6 +18,7 @@ _FILLED_LINE = re.compile(r"^[^\n]+", re.MULTILINE)
 _PLAIN = re.compile(r"[0-9 \t]*")
 _COMMENT = re.compile(r"[#%]|//|```")
 _BLOCK_COMMENT = re.compile(r"^[ \t]*/\*(?:(?!/\*).)*?\*/", re.MULTILINE | re.DOTALL)
+_BULLET = re.compile(r"^[ \t]*+-[ \t]++(?=\[)")  # YAML's, which is no block of zeros
 _RULE = re.compile(r"(?=.*(---|===|:-|-:|-\|-))[-=+|: ]+")
 _SPREADSHEET_ERROR = re.compile(r"(^|[,;\t])\"?(#(N/A|[A-Z/0]+[!?]))")
 # A comma before three digits, on a line whose cells are quoted or parted by something else.
@@ -74,6 +75,7 @@ def read_plain(text: str, *, shifts: bool, sized: bool) -> Sheet:
         header=header,
         index=False if labelled else None,
         delimited=bool(re.search(r"[,;\t]", first.text.strip())),
+        flat=(len(numbers) == 1 or numbers.lengths.max() == 1) and len(set(numbers.values)) > 1,
         facts=constants(fact for title in titles for fact in _FACT.findall(title.text.lower())),
     )
 
@@ -89,7 +91,7 @@ def _lines(text: str) -> Iterator[Text]:
         if not _PLAIN.fullmatch(line):
             if error := _SPREADSHEET_ERROR.search(line.lstrip()):
                 raise InputError(f"line {number}: a cell holds the spreadsheet error {error[2]}")
-            line = _COMMENT.split(line, maxsplit=1)[0]
+            line = _BULLET.sub("", _COMMENT.split(line, maxsplit=1)[0])
             if _RULE.fullmatch(line):
                 continue
             if "|" in line:

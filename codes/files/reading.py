@@ -80,6 +80,10 @@ def _read_text(text: str, suffix: str, keys: FileKeys) -> Draft:
     chosen = keys.variable is not None
     if not market and not is_latex(text) and (variables := read_literals(text, suffix, chosen)):
         return from_variables(variables, keys, from_0=text.lstrip().startswith("{"))
+    if re.match(r'[\s\[]*+\{\s*+"', text):
+        raise InputError(
+            "line 1: this JSON holds no list of rows; in pandas, write it with orient='values'"
+        )
     refuse_keys(keys, "a plain table", "variable")
     sized = keys.n is None and keys.lifting is None
     sheet = read_plain(text, shifts=keys.lifting is not None, sized=sized)

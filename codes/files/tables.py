@@ -12,7 +12,7 @@ from ..lifting import bad_shift, lift_protograph, lift_table
 from ..limits import check_size
 from ..matrix import Matrix, as_matrix, from_ones
 from .indices import SURE_ROWS, without_counts
-from .keys import FileKeys, MatrixKeys, setting
+from .keys import FileKeys, Layout, MatrixKeys, setting
 from .margins import Side, check_titles, trim
 from .numbers import Numbers, Sheet, counts_up
 
@@ -38,7 +38,20 @@ def read_bits(sheet: Sheet, keys: FileKeys) -> Draft:
     if len(table) > 1 and table.all():
         raise numbers.error(0, "every entry is 1; if the zeros are empty cells, write them out")
     _check_sizes(sizes, table, 1)
-    return Draft(as_matrix(table))
+    return Draft(as_matrix(table), doubts=_stacked(sheet, numbers, keys, "table"))
+
+
+def _stacked(sheet: Sheet, numbers: Numbers, keys: FileKeys, layout: Layout) -> tuple[str, ...]:
+    """A doubt if blank lines or comments part the rows of a plain table into several."""
+    steps = np.diff(numbers.lines)
+    starts = np.flatnonzero(steps > steps.min(initial=2**62)) + 1
+    sizes = np.diff([0, *starts, len(numbers)])
+    if keys.format or sheet.index is not None or len(sizes) < 2 or sizes.min() < 2:
+        return ()
+    return (
+        f"{numbers.at(starts[0])}: the rows stand in {len(sizes)} groups, and are read as one"
+        f" matrix; set {setting('format', layout)} to confirm that, or keep only one",
+    )
 
 
 def _judge_bits(side: Side, numbers: Numbers) -> bool:
@@ -112,6 +125,7 @@ def read_qc(sheet: Sheet, keys: FileKeys) -> Draft:
         check_titles(sheet, int(sheet.numbers.lengths[0]))
         numbers = trim(sheet, keys, partial(_judge_shifts, z, sheet.delimited, doubts))
         table, rows = _rectangle(numbers), max(len(numbers) - flags, 1)
+        doubts += _stacked(sheet, numbers, keys, "qc")
     wrong = np.flatnonzero((table[:rows] < -1) | (table[:rows] >= z))
     if wrong.size:
         raise numbers.error_at(wrong[0], bad_shift(numbers.values[wrong[0]], z))

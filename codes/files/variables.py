@@ -24,6 +24,7 @@ MATLAB_SUFFIX = "_from_1"
 OUTER = "outer_bch"
 
 _VALUE_NAME = re.compile(r"(?i)v|s|data|val(ue)?s?|shifts?")
+_SHAPE = ("shape", "size")
 _LISTED = 30
 
 
@@ -97,7 +98,7 @@ def _facts(variables: Mapping[str, Variable]) -> dict[str, int]:
     found: dict[str, set[int]] = {}
     for name, variable in variables.items():
         values, name = () if variable.is_matrix else variable.values, _last(name).lower()
-        names = ("rows", "columns") if name in ("shape", "size") else (name,)
+        names = ("rows", "columns") if name in _SHAPE else (name,)
         if len(values) == len(names) and all(1 <= v < 2**31 and v == int(v) for v in values):
             for key, value in zip(names, values, strict=True):
                 found.setdefault(key, set()).add(int(value))
@@ -143,6 +144,7 @@ def _find(variables: Mapping[str, Variable], keys: FileKeys) -> str:
     arrays = [
         name for name, v in variables.items() if np.ndim(v.value) or not v.values.size or v.line
     ]
+    arrays = [name for name in arrays if _last(name) not in _SHAPE]
     named_h = [name for name in variables if _last(name) in ("H", "h") and name in arrays]
     if len(named_h) == 1:
         h = variables[named_h[0]]

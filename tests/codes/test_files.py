@@ -21,7 +21,9 @@ from turbophase.core.text import read_text
 H = np.array([[1, 1, 0, 1, 1, 0, 0], [1, 0, 1, 1, 0, 1, 0], [0, 1, 1, 1, 0, 0, 1]], np.uint8)
 SHIFTS = [[2, -1, 0, 1], [0, 4, -1, 3]]
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*(in no check|generator)")  # random matrices
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:.*(in no check|generator|one list)"
+)  # random matrices
 
 
 @pytest.fixture(scope="module")
