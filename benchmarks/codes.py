@@ -78,7 +78,7 @@ def main():
     small.encode(np.zeros(small.k))  # loads the kernels
     print(f"{'code':<20}{'build s':>9}{'sliced µs':>12}{'encode µs':>12}{'dense G/encode':>16}")
     names = ["802.11n-1944-1/2", "regular-3-6-4000", "5g-bg1-384", "regular-3-6-40000"]
-    for name in names + sys.argv[1:]:
+    for name in [*names, "dvb-s2-normal-1/2", *sys.argv[1:]]:
         encoding(name)
 
 
