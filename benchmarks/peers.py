@@ -8,13 +8,15 @@ A comparison is skipped unless its variable is set:
     TURBOPHASE_AFF3CT   the `aff3ct` binary, version 3 or later, built with all precisions
     TURBOPHASE_RELEASE  a checkout of commit 6edf16a
 
-The two sides of a ratio take turns on one core, and the best turn of each counts. The peers time
-themselves by the wall clock, so run this on an idle machine.
+The two sides of a ratio take turns on one core, and the best turn of each counts. xdsopl's bench
+times its decoder by the wall clock, so run this on an idle machine. It decodes 32 frames in the
+8-bit lanes of AVX2 until all are right, from LLRs that are integers already.
 """
 
 import json
 import os
 import re
+import resource
 import subprocess
 import sys
 import tempfile
@@ -26,7 +28,12 @@ from common import CODE, cpu_seconds
 
 from turbophase.channels import Awgn, Link
 from turbophase.codes import load_code, save_code
+from turbophase.core.lanes import buffer
+from turbophase.core.vector import LANES
 from turbophase.receiver import Decoder, Receiver
+from turbophase.receiver.decoder.decoder import bind
+from turbophase.receiver.decoder.graph import make_record
+from turbophase.receiver.decoder.queueing import enqueue
 from turbophase.receiver.phase import Known
 from turbophase.sims.chain import Chain
 
@@ -51,13 +58,31 @@ def output(*command, **options):
     return done
 
 
-def decoder_rate(code, frames, ebn0_db, **keys):
-    """Through `Decoder.decode`, from float32 LLRs of random words to bits and posteriors."""
+def noisy_llrs(code, frames, ebn0_db):
     rng, mean = np.random.default_rng(0), np.float32(4 * code.rate * 10 ** (ebn0_db / 10))
     words = code.encode(rng.integers(2, size=(frames, code.k))).take(code.sent_positions, axis=1)
     llr = mean * (1 - 2 * words.astype(np.float32))
-    llr += np.sqrt(2 * mean) * rng.standard_normal(llr.shape, np.float32)
-    decoder = Decoder(**keys)
+    return llr + np.sqrt(2 * mean) * rng.standard_normal(llr.shape, np.float32)
+
+
+def node_rate(code, frames, ebn0_db, **keys):
+    """The decoder as a simulation runs it, from float32 LLRs in lanes to decisions."""
+    decoder, llr = Decoder(**keys), noisy_llrs(code, frames, ebn0_db)
+    node, queue = bind(decoder, code), buffer(frames // LANES, code.n)
+
+    def rate():
+        queue[:] = 0
+        enqueue(llr, code.sent_positions.astype(np.uint32), queue)
+        record = make_record(frames, code.n, 1, decoder.iterations)
+        return frames / cpu_seconds(node.drain, queue, record)
+
+    rate()
+    return rate
+
+
+def decoder_rate(code, frames, ebn0_db, **keys):
+    """Through `Decoder.decode`, from float32 LLRs in rows to bits and float32 posteriors."""
+    decoder, llr = Decoder(**keys), noisy_llrs(code, frames, ebn0_db)
     decoder.decode(code, llr[:1])
     return lambda: frames / cpu_seconds(decoder.decode, code, llr)
 
@@ -78,11 +103,16 @@ def xdsopl(binary):
         return 1e3 * float(re.search(r"(\d+) kilobit", report)[1]) / code.k
 
     ebn0_db = 1.4 - 10 * np.log10(2 * code.information_bits / code.n)
-    chain = chain_rate(code, "qpsk", 512, ebn0_db, 25, **FIXED)
-    decoder = decoder_rate(load_code(DVB), 256, 1.4, iterations=25, **FIXED)
-    chain, decoder, other = best(chain, decoder, theirs)
+    # Its unit and its offset are 0.36 here: half an LLR, by a noise estimate that is 1.44 dB low.
+    keys = FIXED | {"llr_step": 0.36, "offset": 0.36}
+    chain = chain_rate(code, "qpsk", 512, ebn0_db, 25, **keys)
+    alone = (
+        rate(load_code(DVB), 96, 1.4, iterations=25, **keys) for rate in (node_rate, decoder_rate)
+    )
+    chain, node, decoder, other = best(chain, *alone, theirs)
     show("our whole chain, 6 bits", chain, other)
-    show("our decoder alone, 6 bits", decoder, other)
+    show("our decoder alone, to decisions", node, other)
+    show("Decoder.decode, with posteriors in rows", decoder, other)
 
 
 def lengths():
@@ -95,7 +125,7 @@ def lengths():
     }
     for schedule in ("flooding", "layered"):
         keys = {"iterations": 40, "early_stop": False, "schedule": schedule}
-        rates = best(*(decoder_rate(*pair, -2, **keys) for pair in codes.values()), turns=5)
+        rates = best(*(node_rate(*pair, -2, **keys) for pair in codes.values()), turns=5)
         times = 1e9 / (rates * 40 * [code.h.nnz for code, _ in codes.values()])
         for name, time in list(zip(codes, times, strict=True))[1:]:
             show(f"{name}, {schedule}", time, times[0], "ns for an edge")
@@ -104,33 +134,54 @@ def lengths():
 def fixed():
     """Our decoder alone on the (3,6) code of length 4000 at 2 dB: 6 bits beside floating point"""
     for schedule in ("flooding", "layered"):
-        for early_stop, name in [(False, "20 iterations"), (True, "stopping early")]:
-            more = {"schedule": schedule, "early_stop": early_stop}
-            rates = (decoder_rate(load_code(CODE), 1024, 2, **k | more) for k in (FIXED, MIN_SUM))
+        for rate, name in [(node_rate, "to decisions"), (decoder_rate, "Decoder.decode")]:
+            both = (keys | {"schedule": schedule} for keys in (FIXED, MIN_SUM))
+            rates = (rate(load_code(CODE), 1024, 2, **keys) for keys in both)
             show(f"{schedule} offset min-sum, {name}", *best(*rates, turns=5))
 
 
 def aff3ct(binary):
     """The chain on the (3,6) code of length 4000 at 2 dB, beside AFF3CT's with the zero word"""
-    code, frames = load_code(CODE), 16384
+    code, layered = load_code(CODE), "--dec-type BP_HORIZONTAL_LAYERED --dec-simd INTER"
+    min_sum, fast = {"rule": "min-sum", "schedule": "layered"}, "--dec-implem MS --qnt-implem FAST"
+    cases = {  # frames, our keys, and its fastest options for the same decoder
+        "flooding sum-product": (
+            1024,
+            {},
+            "--dec-type BP_FLOODING --dec-simd INTRA --dec-implem SPA",
+        ),
+        "layered sum-product": (2048, {"schedule": "layered"}, f"{layered} --dec-implem SPA"),
+        "layered min-sum": (4096, min_sum, f"{layered} --dec-implem MS"),
+        "layered min-sum, 16-bit lanes": (
+            4096,
+            min_sum | {"message_bits": 10},
+            f"{layered} {fast} -p 16",
+        ),
+        "layered min-sum, 8-bit lanes": (
+            8192,
+            min_sum | {"message_bits": 6},
+            f"{layered} {fast} -p 8",
+        ),
+    }
     with tempfile.TemporaryDirectory() as folder:
         save_code(code, matrix := Path(folder, "h.alist"))
 
-        def theirs(precision):
-            options = (
+        def seconds(frames, options):
+            common = (
                 f"-C LDPC -K {code.k} -N {code.n} -m 2 -M 2 -t 1 -n {frames} -e {frames} -i 20"
-                f" -p {precision} --src-type AZCW --chn-implem FAST --dec-simd INTER"
-                " --dec-type BP_HORIZONTAL_LAYERED --dec-implem MS"
+                " --src-type AZCW --chn-implem FAST --mdm-implem FAST"
             )
-            report = output(binary, *options.split(), "--dec-h-path", matrix).stdout
-            megabits = re.findall(r"\|\|\s*([\d.]+) \|\s*\d+h\d+'\d+", report)[-1]
-            return 1e6 * float(megabits) / code.k
+            before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+            output(binary, *common.split(), *options.split(), "--dec-h-path", matrix)
+            return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
 
-        for precision, bits in [(32, None), (16, 10), (8, 6)]:
-            keys = {"rule": "min-sum", "schedule": "layered", "message_bits": bits}
+        def theirs(frames, options):
+            start = seconds(64, options)  # its start does not count
+            return lambda: frames / (seconds(64 + frames, options) - start)
+
+        for name, (frames, keys, options) in cases.items():
             ours = chain_rate(code, "bpsk", frames, 2, 20, **keys)
-            rates = best(ours, lambda precision=precision: theirs(precision), turns=2)
-            show(f"layered min-sum on {precision}-bit lanes", *rates)
+            show(name, *best(ours, theirs(frames, options), turns=2))
 
 
 def release(checkout):

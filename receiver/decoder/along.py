@@ -13,10 +13,12 @@ from ...core.integers import where
 from ...core.jit import kernel, variant
 from ...core.lanes import Floats, Indices, Sliced
 from ...core.loops import rolled
-from ...core.moves import get, put, transpose
+from ...core.moves import get, transpose
 from ...core.vector import (
     LANES,
     after,
+    as_floats,
+    as_words,
     lane,
     prefetch,
     registers,
@@ -25,6 +27,7 @@ from ...core.vector import (
     unpack,
     vectors,
 )
+from ...core.vmath import ROUNDER
 from . import rule_integers, rule_llrs, rule_ratios
 from .graph import Record
 from .plan import ALL_LANES, NO_LANES, Memory, Plan, Settings, with_schedule
@@ -32,7 +35,7 @@ from .sweeps import Rule, add_up, count, failing, take_in, update_checks, work_o
 
 # The cache of compiled kernels follows imports, so this file must name every rule that it is given.
 RULES = rule_integers, rule_llrs, rule_ratios
-_LOOKAHEAD = 4 * LANES
+_LOOKAHEAD = 4  # vectors of floats
 
 
 @functools.cache
@@ -87,32 +90,33 @@ def solver(rule: Rule, layered: bool) -> Callable[..., None]:
 
 
 @functools.cache
-def spreader(rule: Rule) -> Callable[..., None]:
-    """The kernel that turns LLRs or `ratios` (n, LANES) into a set of channel values a frame."""
+def spreader(rule: Rule, bits: int) -> Callable[..., None]:
+    """The kernel that turns LLRs or `ratios` (n, LANES) into a set of channel values a frame.
 
-    @variant(rule.NAME)
+    Numbers of fewer `bits` than a float share one, so that a single transpose moves whole vectors.
+    """
+    together, mask = 32 // bits, 2**bits - 1
+
+    @variant(rule.NAME, bits)
     def spread(
-        columns: Indices,
-        settings: Settings,
-        lanes: Floats,
-        ratios: bool,
-        channel: NDArray[np.generic],
+        columns: Indices, settings: Settings, lanes: Floats, ratios: bool, channel: Floats
     ) -> None:
-        source, tile, last = vectors(lanes), registers(LANES), np.uint32(len(lanes) - 1)
-        for first in range(0, columns.size, LANES):
-            own, ahead = (
-                after(columns, first),
-                after(columns, min(first + _LOOKAHEAD, columns.size - LANES)),
-            )
+        source, target, tile = vectors(lanes), vectors(channel), registers(LANES)
+        last = np.uint32(len(lanes) - 1)
+        for v in range(len(columns)):
+            own, ahead = columns[v], columns[min(v + _LOOKAHEAD // together, len(columns) - 1)]
             for i in range(LANES):
-                prefetch(after(source, ahead[i]))
-                value = source[min(own[i], last)]
-                tile[i] = (
-                    rule.from_ratio(settings, value) if ratios else rule.from_llr(settings, value)
-                )
+                rolled()
+                word = splat_word(0)
+                for j in range(together):
+                    prefetch(after(source, ahead[i * together + j]))
+                    x = source[min(own[i * together + j], last)]
+                    x = rule.from_ratio(settings, x) if ratios else rule.from_llr(settings, x)
+                    word |= (as_words(x if together == 1 else x + ROUNDER) & mask) << bits * j
+                tile[i] = as_floats(word)
             transpose(tile)
             for i in range(LANES):
-                put(channel, i * channel[0].size + first, tile[i])
+                target[i, v] = tile[i]
 
     return spread
 

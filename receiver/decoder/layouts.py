@@ -39,7 +39,7 @@ def fixed_point(code: Code, settings: Settings, along: bool | None) -> Node:
     if _is_chosen(plan, code, 0.5, along):
         assert plan is not None
         return Along(plan, settings, rule_integers, dtype)
-    return Across(plan_across_frames(code, dtype), settings, dtype)
+    return Across(plan_across_frames(code, dtype, settings.layered), settings, dtype)
 
 
 def _is_chosen(plan: Plan | None, code: Code, least_share: float, along: bool | None) -> bool:

@@ -82,7 +82,7 @@ class Work(NamedTuple):
     rotations: Rows
     size: int  # of a rotation
     rotating: bool
-    scattered: bool  # messages lie variable by variable, and not check by check
+    scattered: bool  # flooding's messages lie variable by variable, so that adding them streams
 
 
 class Check(NamedTuple):
@@ -121,8 +121,7 @@ def look_ahead(work: Work, check: Check, i: int) -> None:
     """Start loading what a later edge will need."""
     if work.scattered:
         prefetch(at(work.messages, check.places[i + LOOKAHEAD]))
-    if work.rotating:
-        prefetch(at(work.posterior, check.before[2 * (i + LOOKAHEAD)]))
+    prefetch(at(work.posterior, check.before[2 * (i + LOOKAHEAD)]))
 
 
 @step

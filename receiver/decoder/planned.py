@@ -84,6 +84,7 @@ class Along(Planned):
     def __init__(self, plan: Plan, settings: Settings, rule: Rule, dtype: DTypeLike) -> None:
         super().__init__(plan, settings, rule, dtype, LANES)
         self._solve = along.solver(rule, settings.layered)
+        self._spread = along.spreader(rule, 8 * np.dtype(dtype).itemsize)
 
     def queue_blocks(self) -> int:
         return 1
@@ -95,7 +96,7 @@ class Along(Planned):
         for block, lanes in enumerate(queue):
             part = record.part(block * LANES, (block + 1) * LANES)
             counts = part._replace(decisions=rounds_only)
-            along.spreader(self._rule)(plan.columns, settings, lanes, resumed, memory.channel)
+            self._spread(plan.columns, settings, lanes, resumed, memory.channel.view(np.float32))
             self._solve(plan, settings, memory, signs, counts, busy, fresh, resumed)
             rounds = part.rounds().tolist()
             for current in range(max(rounds)):

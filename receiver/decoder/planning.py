@@ -16,12 +16,12 @@ from .plan import ALL_LANES, Links, Plan
 
 
 @functools.lru_cache(maxsize=4)
-def plan_across_frames(code: Code, dtype: type[np.generic]) -> Plan:
+def plan_across_frames(code: Code, dtype: type[np.generic], layered: bool) -> Plan:
     """A frame in each lane, with the checks in `layer_order`."""
     h = _checks(code, layer_order(code))
     shifts, columns = np.zeros(h.nnz, np.int64), np.arange(code.n)[:, None]
     used = np.full(h.shape[0], ALL_LANES)
-    return _plan(h.indptr, used, h.indices, shifts, columns, code.n, 1, dtype, False)
+    return _plan(h.indptr, used, h.indices, shifts, columns, code.n, 1, dtype, layered)
 
 
 @functools.lru_cache(maxsize=4)
@@ -126,7 +126,7 @@ def _plan(
         return np.stack(offsets, axis=1).astype(np.uint32)
 
     replies = np.lexsort((-np.arange(count), variables))
-    places = np.argsort(replies) if size > 1 and not layered else np.arange(count)
+    places = np.arange(count) if layered else np.argsort(replies)
     lengths = np.diff(starts)
     lengths[checks[edges[~first_in_check]]] = 0
     check_runs = _runs(starts, lengths)

@@ -100,9 +100,12 @@ def update_check(settings: Settings, work: Work, check: Check) -> None:
         rolled()
         _receive(i, work, check, found, work.scratch)
     _correct(settings, work, check, found)
-    for i in range(check.degree):
+    for i in range(check.degree if check.distinct else 0):
         rolled()
-        _send(i, settings, work, check, found, work.scratch, check.distinct)
+        _send(i, settings, work, check, found, work.scratch, True)
+    for i in range(0 if check.distinct else check.degree):
+        rolled()
+        _send(i, settings, work, check, found, work.scratch, False)
 
 
 @step

@@ -24,7 +24,7 @@ def work_on(
         after(plan.rotations, 0),
         len(plan.rotations),
         rotating,
-        rotating and not settings.layered,
+        not settings.layered,
     )
     return Work(own[0], own[1], own[2], rows(memory.scratch), rows(memory.masks), *turning)
 
