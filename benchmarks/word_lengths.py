@@ -2,7 +2,7 @@
 
     python benchmarks/word_lengths.py [waterfall floor]
 
-The waterfall takes under a minute, and the floor under two.
+The two take about a minute and a half.
 """
 
 import sys

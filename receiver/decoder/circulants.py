@@ -2,7 +2,7 @@
 
 import functools
 import math
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.sparse
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ...codes import Code
 from ...codes.matrix import Matrix
 
-Numbers: TypeAlias = NDArray[np.int64]
+Numbers: TypeAlias = NDArray[np.signedinteger[Any]]
 
 _SMALLEST = 16
 _LARGEST_CUT_SHORT = 1024  # larger circulants are looked for only if their size divides n

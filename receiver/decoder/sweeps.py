@@ -75,7 +75,8 @@ def take_in(rule: Rule, plan: Plan, settings: Settings, work: Work) -> None:
 @step
 def failing(rule: Rule, plan: Plan, work: Work, lanes: np.uint64) -> np.uint64:
     """Lanes with an unsatisfied check. The search ends once every frame in `lanes` has one."""
-    found, links = NO_LANES, after(plan.between, 0)
+    found: np.uint64 = NO_LANES
+    links = after(plan.between, 0)
     if work.rotating:
         lanes >>= np.uint64(64 - work.size)
     for r in range(len(plan.check_runs)):

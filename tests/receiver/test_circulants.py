@@ -1,3 +1,6 @@
+import shutil
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -14,7 +17,9 @@ from support.quasi_cyclic import (
 )
 
 from turbophase.codes import Code, load_code
+from turbophase.core.jit import source_digest
 from turbophase.receiver import Decoder
+from turbophase.receiver.decoder import along as kernels
 from turbophase.receiver.decoder.circulants import find_circulants
 from turbophase.receiver.decoder.decoder import bind
 from turbophase.receiver.decoder.planned import Along
@@ -104,6 +109,15 @@ def test_the_layout_is_chosen_unasked(name, options, size, along):
     assert isinstance(bind(Decoder(schedule="layered"), code), Along) == along
     order = Decoder(rule="min-sum", message_bits=6).row_order(code)
     np.testing.assert_array_equal(order, np.arange(code.h.shape[0]))
+
+
+def test_a_changed_rule_makes_the_cached_kernels_stale(tmp_path):
+    folder = Path(kernels.__file__).parent
+    for rule in folder.glob("rule_*.py"):
+        copy = shutil.copytree(folder, tmp_path / rule.stem, ignore=shutil.ignore_patterns("__*"))
+        before = source_digest.__wrapped__(copy / "along.py")
+        (copy / rule.name).write_text("SILENT = 2\n")
+        assert source_digest.__wrapped__(copy / "along.py") != before
 
 
 def test_a_staircase_in_its_natural_order_stays_in_lanes_only_for_layered_floating_point(data):

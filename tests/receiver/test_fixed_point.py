@@ -3,9 +3,12 @@ import pytest
 from support.plain_integers import PlainIntegers
 from support.quasi_cyclic import cut_short, drained, live_checks, noisy_llrs, resumed, staircase
 
+from turbophase.channels import Awgn, Link, Wiener
 from turbophase.codes import Code, load_code
 from turbophase.core import InputError
-from turbophase.receiver import Decoder
+from turbophase.receiver import Decoder, Receiver
+from turbophase.receiver.phase import Known, Tikhonov
+from turbophase.sims.chain import Chain
 
 KEYS = "message_bits", "posterior_bits", "llr_step", "scale", "offset"
 NARROW = [
@@ -107,6 +110,31 @@ def test_saturated_posteriors_never_flip(schedule, posterior_bits):
     np.testing.assert_array_equal(decoder.decode(code, llr).codeword, words)
 
 
+def make_chain(code, channel, phase, **keys):
+    receiver = Receiver(phase=phase, rule="min-sum", schedule="layered", offset=0.5, **keys)
+    return Chain(code, Link(modulation="qpsk", pilot_period=20), channel, receiver, seed=1)
+
+
+@pytest.mark.parametrize("make", [staircase, lambda: load_code("regular-3-6-504")])
+@pytest.mark.parametrize("link", [(Awgn(), Known()), (Wiener(sigma_deg=3), Tikhonov())])
+def test_a_frame_fares_the_same_however_the_run_is_split(make, link):
+    chain = make_chain(make(), *link, message_bits=6)
+    whole = chain.simulate(2.2, 0, 150)
+    parts = [chain.simulate(2.2, first, count) for first, count in [(0, 1), (1, 70), (71, 79)]]
+    assert 0 < whole.valid.sum() < 150
+    for name in ("bit_errors", "valid", "decoder_iterations"):
+        joined = np.concatenate([getattr(part, name) for part in parts])
+        np.testing.assert_array_equal(joined, getattr(whole, name))
+
+
+def test_six_bits_lose_less_than_a_tenth_of_a_db():
+    code, errors = load_code("regular-3-6-504"), []
+    for bits, ebn0_db in [(None, 2.0), (6, 2.1)]:  # on the same frames
+        outcomes = make_chain(code, Awgn(), Known(), message_bits=bits).simulate(ebn0_db, 0, 4000)
+        errors.append(np.count_nonzero(outcomes.bit_errors[:, -1]))
+    assert 100 < errors[1] < errors[0]
+
+
 def test_a_sum_of_thousands_of_messages_is_exact():
     code = Code(np.hstack([np.ones((1200, 1), int), np.eye(1200, dtype=int)]))
     decoder = Decoder(rule="min-sum", message_bits=6, iterations=1)
@@ -118,6 +146,8 @@ def test_memory_is_counted_in_bits():
     assert Decoder(message_bits=5, **keys).memory_bits(code) == 288 * 5 + 96 * 7
     assert Decoder(rule="min-sum", message_bits=5).memory_bits(code) == 288 * 5 + 96 * (7 + 5)
     assert Decoder(**keys).memory_bits(code) == (288 + 96) * 32
+    chain = make_chain(code, Awgn(), Known(), message_bits=5)
+    assert chain.facts(2.0)["memory_bits"] == 288 * 5 + 96 * 7
 
 
 def test_an_offset_between_steps_gets_a_warning():
