@@ -51,4 +51,4 @@ class Spectrum:
             x = turns[first : first + step, None] * self.edges
             integral = np.where(x < 0.01, x * x * x / 6, x - np.sin(x))
             result[first : first + step] = np.diff(integral) @ self.density
-        return (4 * result / turns).reshape(np.shape(lags))
+        return np.asarray(4 * result / turns).reshape(np.shape(lags))
