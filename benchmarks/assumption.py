@@ -9,7 +9,6 @@ import sys
 import numpy as np
 
 from turbophase.channels import Jumps, Link, Mask, Oscillator, Standard, Trace
-from turbophase.codes import load_code
 from turbophase.receiver import Receiver
 from turbophase.receiver.phase import Mixture, Trellis
 from turbophase.sims import Experiment

@@ -73,8 +73,9 @@ class Evolution:
     def run(self, histograms: Reals, after: Outcome | None = None) -> Outcome:
         """Iterate until the message is decoded, or nothing moves.
 
-        `histograms` (priors, bits of a label, LLRS) are the demapper's, for priors that hold from
-        0 to 1 bit in equal steps. It goes on from `after`, where worse LLRs left the decoder stuck.
+        `histograms` (priors, bits of a label, LLRS) are the demapper's, for priors whose bits are
+        the squares of equal steps from 0 to 1. It goes on from `after`, where worse LLRs left the
+        decoder stuck.
         """
         code, variables, checks = self._ensemble, self._variables, self._checks
         samples, last = self._samples(histograms), len(histograms) - 1
@@ -85,11 +86,9 @@ class Evolution:
         checks.messages[:] = after.messages if after else 0
         returned, doubts, least, since = [], [], np.full(2, np.inf), 0
         for iteration in range(1, _MOST_ITERATIONS + 1):
-            sums[:] = 0
+            sums[:], rows = 0, np.sqrt(priors) * last
             with denormals_flushed():
-                _vote(
-                    variables, checks, samples, code.levels, priors * last, iteration, scratch, sums
-                )
+                _vote(variables, checks, samples, code.levels, rows, iteration, scratch, sums)
                 _check(checks, variables, *self._rule, -iteration, scratch)
             extrinsic, posterior = sums.sum(axis=-1) / nodes
             by_group = np.bincount(code.groups, in_group * (1 - extrinsic))

@@ -22,9 +22,11 @@ from .evolution import Evolution
 from .information import LLRS, gmi, information
 from .transfer import measure, shortened
 
-PRIORS = np.linspace(0, 1, 21)  # the information in a bit's prior, at which curves are given
+# The information in a bit's prior, at which curves are given. Between sparse pilots, the first
+# hundredths of a bit change most.
+PRIORS = np.linspace(0, 1, 21) ** 2
 
-_MEASURED = (0.0, 0.1, 0.3, 0.6, 0.99)
+_MEASURED = (0.0, 0.015, 0.05, 0.15, 0.42, 0.99)
 _GRID_DB = 0.5  # curves are measured this far apart, and interpolated between
 _LOWEST, _HIGHEST = -60, 100  # on that grid
 _MOST_BITS = 10**7  # these two are for all passes at one point
@@ -94,13 +96,13 @@ class Predictor:
         """The code's curve is for the LLRs at the narrowest place, some erased or made certain."""
         table, evolution = self._table_at(esn0_db), self._evolution(_SLOTS // 4)
         narrowest = evolution.run(table).bottleneck
-        llrs = table[round(narrowest * (len(PRIORS) - 1))]
+        llrs = table[abs(PRIORS - narrowest).argmin()]
         inputs, outputs = [], []
         for share in np.linspace(-1, 0.6, 25) ** 3:
             mixed = (1 - abs(share)) * llrs + abs(share) * ((0 if share < 0 else LLRS[-1]) == LLRS)
             inputs.append(information(mixed).mean())
             outputs.append(evolution.run(mixed[None]).information)
-        return Chart(information(table).mean(axis=1), np.array(inputs), np.array(outputs))
+        return Chart(information(table).mean(axis=1), np.array(inputs), np.sort(outputs))
 
     @functools.cached_property
     def _ensemble(self) -> Ensemble:
@@ -166,9 +168,8 @@ def _over_priors(measured: tuple[float, ...], histograms: Reals) -> Reals:
         return np.repeat(histograms, len(PRIORS), axis=0)
     from scipy.interpolate import PchipInterpolator
 
-    below = PchipInterpolator(measured, histograms.cumsum(axis=-1))(
-        np.minimum(PRIORS, measured[-1])
-    )
+    curve = PchipInterpolator(measured, histograms.cumsum(axis=-1))
+    below = curve(np.minimum(PRIORS, measured[-1]))
     return np.diff(np.maximum.accumulate(below, axis=-1), prepend=0)
 
 

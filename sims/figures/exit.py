@@ -17,7 +17,7 @@ def plot_exit(
     axes, handles = figure.subplots(), []
     for index, (_, priors, module, code_input, code_output) in enumerate(charts):
         look = style(index)
-        handles += axes.plot(priors, module, markevery=5, **look)
+        handles += axes.plot(priors, module, markevery=4, **look)
         axes.plot(code_output, code_input, color=look["color"], linestyle="--", linewidth=1)
     if charts:
         low, high = (pick(pick(chart[2]) for chart in charts) for pick in (min, max))
