@@ -17,6 +17,8 @@ from .experiments.reader import load_experiment
 from .figures.canvas import check_figure_path
 from .figures.exit import plot_exit
 
+_VAGUE_DB = 0.1
+
 
 def predict(
     experiment: Experiment | str | os.PathLike[str],
@@ -88,6 +90,11 @@ def _predict(setup: Setup, effort: float) -> tuple[dict[str, Any], Predictor]:
         remarks.append("the threshold is that of sum-product, and not of your own decoder")
     elif stage.decoder.message_bits is not None:
         remarks.append("the threshold is that of floating point; fixed point may need more")
+    if error > _VAGUE_DB:
+        remarks.append(
+            f"the threshold is uncertain by {error:.2f} dB; raise the effort, unless frames differ"
+            " by nature, as under block fading, where there is no threshold"
+        )
     if fallbacks:
         remarks.append("the prediction leaves out the fallbacks")
     for remark in remarks:

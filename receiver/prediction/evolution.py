@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ...channels.spectrum import Reals
 from ...core.denormals import denormals_flushed
 from ...core.jit import kernel, step
-from ...core.lanes import Floats, buffer
+from ...core.lanes import Floats, Indices, buffer
 from ...core.random import mix
 from ...core.vector import (
     LANES,
@@ -52,7 +52,7 @@ class _Nodes(NamedTuple):
     classes: Whole  # (nodes,)
     starts: Whole  # (nodes + 1,): each node's first slot
     types: Whole  # (slots,)
-    pool: Whole  # slots by type, each as often as its class's true size warrants
+    pool: Indices  # slots by type, each as often as its class's true size warrants
     pool_starts: Whole  # (types + 1,)
     messages: Floats  # (slots, LANES)
 
@@ -135,7 +135,7 @@ def _nodes(side: Side, slots: int) -> _Nodes:
     order, weights = np.argsort(types, kind="stable"), (side.sizes / copies)[classes[owners]]
     entries, totals = 8 * np.bincount(types), np.bincount(types, weights)
     ends = np.cumsum((weights * (entries / totals)[types])[order])
-    pool = order[np.searchsorted(ends, np.arange(entries.sum()) + 0.5)]
+    pool = order[np.searchsorted(ends, np.arange(entries.sum()) + 0.5)].astype(np.uint32)
     return _Nodes(
         classes, starts, types, pool, np.append(0, np.cumsum(entries)), buffer(len(types))
     )

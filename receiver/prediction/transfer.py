@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...channels.channel import Channel
 from ...channels.link import Layout
@@ -13,15 +14,17 @@ from ...channels.seeds import Stream, frame_seeds
 from ...channels.source import Mapper, random_bits
 from ...channels.spectrum import Reals
 from ...core.denormals import denormals_flushed
-from ...core.lanes import buffer
-from ...core.random import derive
-from ...core.vector import LANES
+from ...core.jit import compiled, kernel
+from ...core.lanes import Floats, Indices, Sliced, buffer
+from ...core.random import derive, generators, next_normals, start
+from ...core.vector import LANES, fma, select, unpack, vectors
+from ...core.vmath import clamp, exp, log
 from ..demapper import Demapper
 from ..frequency import FrequencyBank
 from ..phase.base import Block
 from ..stage import Stage
 from ..trays import turn, turn_table
-from .information import LLRS, STEP, gaussian_variance
+from .information import LLRS, STEP, gaussian_variance, information
 
 
 class Transfer(NamedTuple):
@@ -61,9 +64,9 @@ def measure(
     fed, ratios = buffer(data * width), buffer(data * width)
     variances = [gaussian_variance(bits) for bits in priors]
     all_seeds = frame_seeds(seed, 0, frames)
-    counts = np.zeros((len(priors), width * len(LLRS)))
-    doubts = np.zeros((len(priors), *all_seeds.shape))
-    firsts = (np.arange(data * width) % width * len(LLRS) + len(LLRS) // 2 + 0.5)[:, None]
+    counts = np.zeros((len(priors), width, len(LLRS)))
+    by_frame = np.zeros((len(priors), *all_seeds.shape))
+    signs, normals = buffer(data * width), buffer(data * width)
 
     for number, seeds in enumerate(all_seeds):
         bits = random_bits(seeds[None], data * width)[0]
@@ -74,11 +77,9 @@ def measure(
         channel.disturb(seeds, noise_variance, block.samples, phase, origin)
         if frame.turns is not None:
             turn(turn_table(frame.turns.conj()), block.samples)
-        signs = 2 * (bits[:, None] >> np.arange(LANES, dtype=np.uint16) & 1).astype(np.float32) - 1
-        normals = np.random.default_rng([seed, number]).standard_normal(fed.shape, np.float32)
+        _draw(bits, generators(derive(derive(seeds, Stream.RECEIVER), len(priors))), signs, normals)
         for i, variance in enumerate(variances):
-            llrs = signs * (variance / 2 + math.sqrt(variance) * normals)
-            np.exp(llrs.clip(-20, 20), out=fed)
+            _feed(signs, normals, variance, fed)
             block.seeds[:] = derive(derive(seeds, Stream.RECEIVER), i)
             with denormals_flushed():
                 demapper.update_priors(fed, 0, block.priors)
@@ -89,13 +90,38 @@ def measure(
                         bank.narrow(block.samples, block.priors)
                     sweep(block)
                 demapper.demap(block.likelihoods, block.priors, fed, ratios)
-            llrs = (signs * np.log(ratios)).clip(LLRS[0], LLRS[-1])
-            counts[i] += np.bincount(
-                (llrs / STEP + firsts).astype(np.intp).ravel(), None, counts.shape[1]
-            )
-            doubts[i, number] = np.log2(1 + np.exp(-llrs)).mean(axis=0, dtype=float)
-    histograms = counts.reshape(len(priors), width, -1) / (all_seeds.size * data)
-    return Transfer(histograms, 1 - doubts.reshape(len(priors), -1))
+            tally = _tally(signs, ratios, width) / data
+            counts[i] += tally.sum(axis=0)
+            by_frame[i, number] = information(tally.mean(axis=1))
+    return Transfer(counts / all_seeds.size, by_frame.reshape(len(priors), -1))
+
+
+@kernel
+def _draw(bits: Sliced, generator: Indices, signs: Floats, normals: Floats) -> None:
+    """Each bit as ±1, and a Gaussian number for its prior."""
+    state = start(generator)
+    for k in range(len(bits)):
+        vectors(signs)[k] = select(unpack(bits[k]), 1.0, -1.0)
+        vectors(normals)[k], _, state = next_normals(state)
+
+
+@kernel
+def _feed(signs: Floats, normals: Floats, variance: float, ratios: Floats) -> None:
+    for k in range(len(signs)):
+        llr = fma(vectors(normals)[k], math.sqrt(variance), variance / 2)
+        vectors(ratios)[k] = exp(vectors(signs)[k] * clamp(llr, -20.0, 20.0))
+
+
+@compiled
+def _tally(signs: Floats, ratios: Floats, width: int) -> NDArray[np.int32]:
+    """Histograms (LANES, bits of a label, LLRS). It overwrites `ratios`."""
+    counts, middle = np.zeros((LANES, width, len(LLRS)), np.int32), len(LLRS) // 2
+    for k in range(len(signs)):
+        bins = fma(vectors(signs)[k] * log(vectors(ratios)[k]), 1 / STEP, middle + 0.5)
+        vectors(ratios)[k], level = bins, k % width
+        for lane in range(LANES):
+            counts[lane, level, min(max(int(ratios[k, lane]), 0), 2 * middle)] += 1
+    return counts
 
 
 def shortened(frame: Layout, most: int) -> Layout:
