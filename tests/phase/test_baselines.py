@@ -5,13 +5,16 @@ import dataclasses
 import numpy as np
 import pytest
 from scipy.special import i0e
+from support.dvb_s2 import chance
 from support.frames import frames, wrapped
 
-from turbophase.channels import Link
+from turbophase.channels import Link, Mask, Standard
 from turbophase.core import InputError
+from turbophase.receiver import Receiver
 from turbophase.receiver.filters import trial
 from turbophase.receiver.filters.pilots import increments
 from turbophase.receiver.phase import BlindSearch, Context, PilotInterpolation, ViterbiViterbi
+from turbophase.sims.chain import Chain
 
 BLOCKS = {"preamble": 20, "pilot_period": 70, "pilot_block": 6, "closing_pilot": False}
 
@@ -32,6 +35,23 @@ def test_linear_interpolation_joins_the_means_of_the_blocks():
     expected = np.array([np.interp(symbols, centres, mean) for mean in means.T])
     found = PilotInterpolation(filter="linear").estimate(scene.samples, scene.priors, scene.context)
     assert abs(wrapped(found - expected)).max() < 1e-4
+
+
+@pytest.mark.slow
+def test_linear_interpolation_on_dvb_s2_loses_three_frames_in_ten_at_7_02_db():
+    """The expected value is an independent interpolator's, from 96 frames a point."""
+    standard = Standard(name="dvb-s2", modcod="8psk-2/3", frame="normal", pilots=True)
+    receiver = Receiver(
+        phase=PilotInterpolation(filter="linear", likelihood="coherent"),
+        global_iterations=1,
+        decoder_iterations=50,
+        schedule="layered",
+        max_frequency_offset=0,
+    )
+    channel = Mask(preset="dvb-s2-critical", symbol_rate=5e6)
+    chain = Chain(standard.code, standard.link, channel, receiver, 1)
+    errors = chain.simulate(7.02 - chain.esn0_offset_db, 0, 192).bit_errors[:, -1]
+    assert chance(np.count_nonzero(errors), 192, 29, 96) > 0.01
 
 
 @pytest.mark.kernels
