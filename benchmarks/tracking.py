@@ -1,4 +1,4 @@
-"""The trackers' time per sample, its growth with length, and the peak memory of `track`.
+"""The trackers' time per sample, the peak memory of `track`, and the error of its σΔ.
 
 python benchmarks/tracking.py [--samples 10000000]
 """
@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from turbophase.receiver.tracking import SignalModel
+from turbophase.receiver.tracking import SignalModel, estimate_model
 from turbophase.receiver.tracking.registry import TRACKERS
 from turbophase.sims.report.tables import text_table
 
@@ -50,7 +50,7 @@ def long_signals(longest: int) -> None:
     rows = []
     with tempfile.TemporaryDirectory() as folder:
         source = Path(folder, "signal.cf32")
-        for count in (longest // 10, longest // 2, longest):
+        for count in (longest // 5, longest):
             with source.open("wb") as file:
                 file.writelines(piece.tobytes() for piece in pieces(count))
             for name in ("dfl", "particle"):
@@ -69,6 +69,23 @@ def long_signals(longest: int) -> None:
     print(text_table(sorted(rows, key=lambda row: str(row["tracker"]))))
 
 
+def sigma_errors() -> None:
+    """The estimate's error in percent, from 20,000 symbols with a frequency offset."""
+    rng, rows = np.random.default_rng(1), []
+    links = [("bpsk", 0), ("qpsk", 5), ("qpsk", 15), ("8psk", 15), ("16qam", 15), ("64qam", 25)]
+    for modulation, esn0_db in [*links, ("16apsk", 15), ("32apsk", 20)]:
+        points = SignalModel(modulation=modulation, noise_variance=1, sigma=0).points
+        row: dict[str, object] = {"error of σΔ, %": f"{modulation} at {esn0_db} dB"}
+        for degrees in (0.3, 1, 3, 6, 12):
+            phase = rng.normal(0.02, np.radians(degrees), 20_000).cumsum()
+            noise = rng.normal(0, np.sqrt(10 ** (-esn0_db / 10) / 2), (20_000, 2)) @ [1, 1j]
+            samples = rng.choice(points, 20_000) * np.exp(1j * phase) + noise
+            found = np.degrees(estimate_model(samples, modulation)[1].sigma)
+            row[f"{degrees}°"] = round(100 * (found / degrees - 1))
+        rows.append(row)
+    print(text_table(rows))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=10**7, help="the longest signal")
@@ -76,6 +93,8 @@ def main() -> None:
     speeds()
     print()
     long_signals(longest)
+    print()
+    sigma_errors()
 
 
 if __name__ == "__main__":
