@@ -11,6 +11,7 @@ import os
 import numpy as np
 import pytest
 from scipy import stats
+from support.frames import frames
 
 from turbophase.channels import Jumps, Link, Mask, Oscillator, Wiener
 from turbophase.codes import load_code
@@ -23,7 +24,17 @@ pytestmark = pytest.mark.slow
 
 LINKS = round(7 * float(os.environ.get("TURBOPHASE_SWEEP", "1")))
 BITS = 720
-MODULATIONS = ["bpsk", "qpsk", "8psk", "16qam", "64qam", "16apsk", "32apsk"]
+FINE = Trellis(levels=512, kernel="matched")
+# With an Es/N0 at which each is used, in dB.
+MODULATIONS = {
+    "bpsk": 0,
+    "qpsk": 2,
+    "8psk": 7,
+    "16qam": 10,
+    "64qam": 16,
+    "16apsk": 10,
+    "32apsk": 13,
+}
 SIGMAS_DEG = [0.3, 1, 2, 4, 7, 12, 20]
 PILOTS = {
     "dense": {"pilot_period": 8},
@@ -80,7 +91,7 @@ def code(row_weight):
 
 def scenes():
     """Each list is shuffled anew whenever it runs out, so even a small sweep meets every value."""
-    lists = [MODULATIONS, list(PILOTS), list(CHANNELS), SIGMAS_DEG, [6, 12]]
+    lists = [list(MODULATIONS), list(PILOTS), list(CHANNELS), SIGMAS_DEG, [6, 12]]
     generators = np.random.default_rng(0).spawn(len(lists))
     columns = [
         [values[i] for _ in range(LINKS) for i in rng.permutation(len(values))]
@@ -147,9 +158,20 @@ def test_less_noise_of_either_kind_is_no_worse(name):
 def test_the_default_trellis_is_within_a_tenth_of_a_db_of_a_very_fine_one():
     faults = []
     for scene in scenes():
-        default, fine = scene.chain(Trellis()), scene.chain(Trellis(levels=512, kernel="matched"))
+        default, fine = scene.chain(Trellis()), scene.chain(FINE)
         for ebn0_db in (waterfall(scene), 40):
             label = f"{scene} at {ebn0_db} dB"
             if is_worse((default, ebn0_db), (fine, ebn0_db - 0.1), label):
                 faults.append(label)
     assert not faults
+
+
+@pytest.mark.parametrize(("modulation", "esn0_db"), MODULATIONS.items())
+def test_its_messages_are_the_fine_ones_at_every_sigma(modulation, esn0_db):
+    """Lost frames would miss a fault in a narrow band of σΔ. 0.002 nats is about 0.01 dB."""
+    link = Link(modulation=modulation, **PILOTS["blocks"])
+    for sigma_deg in np.geomspace(0.2, 20, 2 * LINKS - 1):
+        context, *inputs, _, _ = frames(link, 200, esn0_db=esn0_db, sigma_deg=sigma_deg)
+        default, fine = (module.likelihoods(*inputs, context) for module in (Trellis(), FINE))
+        distance = np.sum(fine * np.log(fine / default), axis=-1)[:, ~context.pilots].mean()
+        assert distance < 0.002, sigma_deg
