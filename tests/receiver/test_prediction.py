@@ -93,6 +93,15 @@ def test_the_papers_link_breaks_where_a_long_code_does_and_one_pass_needs_more()
 
 
 @pytest.mark.slow
+def test_very_sparse_pilots_are_judged_by_the_weakest_priors():
+    code = load_code("peg", n=4000, checks=2000, degrees={2: 0.49, 3: 0.39, 10: 0.12})
+    link = Link(modulation="qpsk", pilot_period=200)
+    record = predicted(code, link, Wiener(sigma_deg=6), phase=Trellis())
+    # At length 40,000, 15, 10 and 2 frames of 16 are lost at 1.02, 1.12 and 1.22 dB.
+    assert abs(record["threshold_db"] - 1.14) < 3 * record["standard_error"] < 0.1
+
+
+@pytest.mark.slow
 def test_a_link_that_never_decodes_has_no_threshold():
     with pytest.warns(UserWarning, match="no pilots"):
         record = predicted(
