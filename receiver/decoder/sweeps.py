@@ -75,14 +75,14 @@ def take_in(rule: Rule, plan: Plan, settings: Settings, work: Work) -> None:
 @step
 def failing(rule: Rule, plan: Plan, work: Work, lanes: np.uint64) -> np.uint64:
     """Lanes with an unsatisfied check. The search ends once every frame in `lanes` has one."""
-    found: np.uint64 = NO_LANES
-    links = after(plan.between, 0)
+    found, links = NO_LANES, after(plan.between, 0)
     if work.rotating:
         lanes >>= np.uint64(64 - work.size)
     for r in range(len(plan.check_runs)):
         first, stop, _, degree = run(plan.check_runs, r)
         for number in range(first, stop):
-            found |= rule.parities(work, links, degree) & after(plan.check_lanes, number)[0] & lanes
+            odd: np.uint64 = rule.parities(work, links, degree) & after(plan.check_lanes, number)[0]
+            found |= odd & lanes
             if found != NO_LANES if work.rotating else found == lanes:
                 return found
             links = after(links, 2 * degree)
