@@ -6,7 +6,7 @@ from ...codes import Code
 from ...core.denormals import denormals_flushed
 from ...core.lanes import Floats, buffer
 from .graph import Record, make_graph, make_state
-from .iterate import extractor, iterator
+from .iterate import extractor, iterator, to_llrs
 from .node import Node
 from .plan import Settings
 from .sum_product import SAFE_DEGREE
@@ -45,4 +45,4 @@ class FloatLanes(Node):
 
     def to_llr(self, posteriors: Floats) -> None:
         if self._ratios:
-            np.negative(np.log(posteriors, out=posteriors), out=posteriors)
+            to_llrs(posteriors.reshape(-1))

@@ -5,20 +5,24 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...core.jit import step, variant
+from ...core.jit import kernel, step, variant
 from ...core.lanes import Floats, Indices
 from ...core.vector import (
     LANES,
     Mask,
     Vectors,
     after,
+    load,
     pack,
     permute,
     registers,
     select,
+    splat,
+    store,
     unpack,
     vectors,
 )
+from ...core.vector import lane as lane_of
 from ...core.vmath import LOG2_E, clamp, exp2, log
 from . import min_sum, sum_product
 from .graph import FREE, Graph, Record, State, run
@@ -99,10 +103,10 @@ def iterator(ratios: bool, layered: bool, unrolled: int, guarded: bool) -> Calla
             else:  # flooding starts a frame at its variables, so its lane idled through the checks
                 reply = waiting > 0 or steps < record.period
                 keep = not reply or _may_want_posteriors(state, record, early_stop)
-                if filled or keep:
+                if filled or not reply:
                     update_variables(unpack(filled), reply, keep)
                 else:  # the usual case, with its constants folded
-                    update_variables(unpack(0), True, False)
+                    update_variables(unpack(0), True, keep)
             failing = _failing_lanes(graph, state, counted, unrolled)
             _report(state, record, counted, failing, early_stop)
         return steps
@@ -232,6 +236,16 @@ def _copy_posteriors(state: State, record: Record, lanes: int) -> None:
                 target = record.posteriors[state.frames[lane], first:]
                 for v in range(len(source)):
                     target[v] = source[v, lane]
+
+
+@kernel
+def to_llrs(ratios: Floats) -> None:
+    """In place, for a flat array. NumPy's logarithm is several times slower without AVX-512."""
+    whole = len(ratios) - len(ratios) % LANES
+    for i in range(0, whole, LANES):
+        store(ratios, i, -log(load(ratios, i)))
+    for i in range(whole, len(ratios)):
+        ratios[i] = lane_of(-log(splat(ratios[i])), 0)
 
 
 @functools.cache

@@ -11,6 +11,7 @@ from ...core.moves import padded_rows
 from ...core.vector import LANES
 from . import across, along, rule_integers, rule_ratios
 from .graph import FREE, Record, make_record
+from .iterate import to_llrs
 from .node import Node
 from .plan import Memory, Plan, Settings
 from .sweeps import Rule
@@ -68,7 +69,7 @@ class Planned(Node):
 
     def to_llr(self, posteriors: Floats) -> None:
         if self._rule is rule_ratios:
-            np.negative(np.log(posteriors, out=posteriors), out=posteriors)
+            to_llrs(posteriors.reshape(-1))
 
     @abstractmethod
     def _run(self, record: Record, queue: Floats, busy: int, fresh: int, resumed: bool) -> None:
