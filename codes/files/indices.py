@@ -263,7 +263,7 @@ def _first_index(numbers: Numbers, n: int | None) -> int:
     if (
         ((before == 0) & (after > 0)).any()
         or len(set(numbers.lengths)) > 1
-        or values.max() + 1 == n
+        or int(values.max()) + 1 == n
     ):
         return 0
     if (after > before)[after > 0].all() and numbers.lengths.min() > 3:

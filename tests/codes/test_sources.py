@@ -121,6 +121,7 @@ def test_an_array_code_keeps_the_shifts_that_count_up(tmp_path, first):
         ("a.txt", lines_of(row + 1 for row in ROWS), {}, "--format lists"),
         ("a.txt", "0 2 3\n1 4 0\n1 3 4\n", {"format": "lists"}, "line 2: .*pad with -1"),
         ("a.txt", lines_of((np.arange(400) * 7 % 400).reshape(-1, 5)), {}, "neither 0 nor 1"),
+        ("a.txt", "3 2147483647 0\n1 2 4\n", {"format": "lists"}, "line 1: the 0 may be"),
         ("a.txt", "5 2 4\n" + lines_of(SHIFTS), {}, "line 1: .*write 4 2 5"),
         ("a", "3 1 4\n1 3\n1 1 1\n3\n1 2\n1 3\n1 1\n1 2 2 3 3 1\n", {}, r"non-binary .*GF\(4\)"),
         ("a.xlsx", workbook(), {}, "spreadsheet"),
