@@ -112,7 +112,7 @@ def track(
     for key, text in lines.items():
         click.echo(f"{key:18}{text} ({'estimated' if given[key] is None else 'given'})")
     if doubt := _doubt(model.sigma, recording.sigmas):
-        click.echo(f"{'note':18}these samples only show that sigma_deg is {doubt}")
+        click.echo(f"{'note':18}by these samples, sigma_deg is {doubt}")
     if recording.offset:
         click.echo(f"{'dc_offset':18}{recording.offset:.3g} (removed)")
     click.echo(f"{'lock':18}{following.lock}")
@@ -127,7 +127,7 @@ def _doubt(sigma: float, interval: tuple[float, float] | None) -> str:
         return ""
     low, high = map(math.degrees, interval)
     if high == math.inf:
-        return f"above {low:.2g}"
+        return f"above {low:.2g}" if low else "unknown"
     return f"between {low:.2g} and {high:.2g}" if low else f"below {high:.2g}"
 
 
