@@ -1,6 +1,8 @@
 """`Receiver.receive` on a user's arrays, beside the bare scheduler on the same frames.
 
 python benchmarks/receive.py
+
+The two take turns, and the best turn of each counts.
 """
 
 import numpy as np
@@ -13,7 +15,7 @@ from turbophase.receiver.phase import Fbpp, Trellis
 from turbophase.sims import load_experiment
 from turbophase.sims.chain import Chain
 
-FRAMES, EBN0_DB, ROUNDS = 1024, 2.3, 5
+FRAMES, EBN0_DB, ROUNDS = 1024, 2.3, 7
 
 
 def main():
@@ -41,7 +43,7 @@ def main():
             )
             for _ in range(ROUNDS)
         ]
-        ours, bare = FRAMES / np.median(times, axis=0)
+        ours, bare = FRAMES / np.min(times, axis=0)
         print(f"{name:<10}{ours:>9.0f}{bare:>11.0f}{ours / bare:>7.2f}")
 
 
