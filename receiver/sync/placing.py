@@ -1,19 +1,23 @@
-"""A frame of a quasi-cyclic code may decode at a start that is a few symbols off.
+"""A frame of a quasi-cyclic code may decode at a start that is a few symbols off, or mirrored.
 
-Shifted by a symbol, its bits are nearly another codeword: the one with every block rotated. Only
-the bits at the blocks' edges differ, so the true start is the one whose codeword fits best.
+Shifted by a symbol, its bits are nearly another codeword: the one with every block rotated. A
+mirror image may invert whole blocks, with the same effect. The true word is the one that fits best.
 """
 
 import bisect
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from ...codes import Code
+from ...core.vector import LANES
+from ..levels import Reals
 from .listener import Listener
-from .tuning import Tuning
+from .tuning import Signal, Tuning
 
 _MOST_STEPS = 32
+_CLEARLY = 0.05  # of the misfit; where both images are codewords, they differ by far less
 
 
 class Placing:
@@ -42,6 +46,15 @@ class Placing:
             return len(starts)
         return bisect.bisect(starts[:-1], False, key=lambda start: bool(self._step(start, tuning)))
 
+    def prefers_mirror(self, starts: list[int], tuning: Tuning) -> bool:
+        """Whether the mirror images of these frames decode too, and fit clearly better."""
+        if not len(self._shifts):
+            return False
+        rows = tuning.rows(self._listener.capture, starts[: LANES // 2], self._listener.symbols)
+        fits, usable = (x.reshape(2, -1) for x in self._fits(np.concatenate([rows, rows.conj()])))
+        gains = ((fits[1] - fits[0]) / np.maximum(1 - fits[1], 1e-6))[usable[1]]
+        return bool(len(gains) and np.median(gains) > _CLEARLY)
+
     def _step(self, start: int, tuning: Tuning) -> int:
         if not len(self._shifts):
             return 0
@@ -51,15 +64,20 @@ class Placing:
         stretch = tuning.rows(listener.capture, [first], stop - first)[0]
         stretch = np.pad(stretch, (first - low, high - stop))
         rows = sliding_window_view(stretch, listener.symbols)[reach + self._shifts]
-        got = listener.once(rows)
-        sent = listener.link.modulate(got.codeword[:, listener.code.sent_positions])
-        energies = (abs(rows.astype(complex)) ** 2).sum(axis=1) * (abs(sent) ** 2).sum(axis=1)
-        fits = (rows * np.exp(-1j * got.phase) * sent.conj()).real.sum(axis=1) / np.sqrt(energies)
-        usable = got.valid & np.isfinite(fits)
+        fits, usable = self._fits(rows)
         # Where the start itself fails this time, nothing is known of its fit.
         if not usable[len(self._shifts) // 2]:
             usable &= fits > fits[len(self._shifts) // 2]
         return int(self._shifts[np.where(usable, fits, -np.inf).argmax()]) if usable.any() else 0
+
+    def _fits(self, rows: Signal) -> tuple[Reals, NDArray[np.bool_]]:
+        """Each frame's correlation with the word that it decodes to, and whether that counts."""
+        listener = self._listener
+        got = listener.once(rows)
+        sent = listener.link.modulate(got.codeword[:, listener.code.sent_positions])
+        energies = (abs(rows.astype(complex)) ** 2).sum(axis=1) * (abs(sent) ** 2).sum(axis=1)
+        fits = (rows * np.exp(-1j * got.phase) * sent.conj()).real.sum(axis=1) / np.sqrt(energies)
+        return fits, got.valid & np.isfinite(fits)
 
 
 def _is_nearly_cyclic(code: Code) -> bool:

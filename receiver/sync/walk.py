@@ -9,6 +9,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -78,6 +79,7 @@ class Walk:
         self._placing, self._most = Placing(listener), max(most_frames, LANES)
         self._acquisition = Acquisition(listener, self._placing)
         self._tuning, self._count = Tuning(), LANES
+        self._mirrored: bool | None = None  # as last checked against the other image
         self._earliest = 0  # where the next frame can start, if samples were dropped
         self._locked = False  # a frame has decoded since the last batch without one
         self._in_step = True  # the capture may be whole frames, and nothing has shown otherwise
@@ -163,6 +165,11 @@ class Walk:
             return tuning, heard
 
         heard = attempt(tuning)
+        if heard.proven.any() and tuning.mirrored != self._mirrored:
+            if self._placing.prefers_mirror(list(compress(starts, heard.proven)), tuning):
+                tuning = Tuning(tuning.dc, not tuning.mirrored, 0.0 - tuning.frequency)
+                heard = attempt(tuning)
+            self._mirrored = tuning.mirrored
         if tuning.dc or not heard.proven.all():
             rows = Tuning().rows(self._capture, starts, listener.symbols)
             dc = dc_offset(rows[:, listener.frame.data_symbols])

@@ -147,8 +147,9 @@ def decode(
     _show({**lines, "bits": output or "not saved; add -o BITS", "phase": phase, "report": report})
     if not summary.valid:
         click.echo(
-            "No frame was decoded. Check that the code and the link are the transmitter's, that"
-            " Es/N0 is enough for them, and that the receiver's sigma_deg covers the radio's.",
+            "No frame was decoded. Check that the code and the link (under DVB-S2, gold_code) are"
+            " the transmitter's, that Es/N0 is enough for them, and that the receiver's sigma_deg"
+            " covers the radio's.",
             err=True,
         )
 

@@ -87,6 +87,17 @@ def test_a_rotated_word_of_a_quasi_cyclic_code_is_not_taken_for_the_sent_one(cod
     assert np.array_equal(np.delete(result.bits, 5, axis=0), np.delete(sent.bits, 5, axis=0))
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("mirrored", [False, True])
+def test_a_mirror_image_that_decodes_to_another_word_is_not_taken_for_the_sent_one(mirrored):
+    link = Link(modulation="64qam", interleaver="block", pilot_period=20)
+    study = experiment(link=link, channel=Wiener(sigma_deg=0.3), receiver=QUICK)
+    sent, setup = encode(study, frames=8), study.setups[0]
+    capture = on_air(sent.samples, 0.02, sigma_deg=0.3)
+    assert QUICK.receive(capture.conj().reshape(8, -1), setup.code, link, setup.channel).valid.any()
+    assert np.array_equal(decode(capture.conj() if mirrored else capture, study).bits, sent.bits)
+
+
 def test_noise_and_a_carrier_around_the_frames_are_skipped():
     study = experiment()
     bits, samples, _, n0 = received(study, 20, 5.0)
