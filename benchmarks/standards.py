@@ -1,9 +1,10 @@
 """DVB-S2 against published figures, with the phase known. Each part takes some minutes.
 
-python benchmarks/standards.py [table-13 short-codes]
+python benchmarks/standards.py [flooding layered short-codes]
 """
 
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,10 +15,10 @@ from support.dvb_s2 import PUBLISHED, TABLE_13, chance, lost_frames, short_code_
 MOST_FRAMES = 100_000
 
 
-def table_13():
-    print("MODCOD       Es/N0  lost of 100 there  0.6 dB below")
+def table_13(schedule):
+    print(f"{schedule:12} Es/N0  lost of 100 there  0.6 dB below")
     for modcod, esn0_db in TABLE_13.items():
-        there, below = (lost_frames(modcod, esn0_db - less, 100) for less in (0, 0.6))
+        there, below = (lost_frames(modcod, esn0_db - less, 100, schedule) for less in (0, 0.6))
         print(f"{modcod:12}{esn0_db:6.2f}{there:19}{below:14}", flush=True)
 
 
@@ -32,6 +33,7 @@ def short_codes():
 
 
 if __name__ == "__main__":
-    parts = {"table-13": table_13, "short-codes": short_codes}
+    parts = {name: partial(table_13, name) for name in ("flooding", "layered")}
+    parts["short-codes"] = short_codes
     for name in sys.argv[1:] or parts:
         parts[name]()

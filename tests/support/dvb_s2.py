@@ -28,19 +28,25 @@ PUBLISHED = [
     ("3/4", 2.5, 100, 637747),
     ("3/4", 3.0, 100, 4495827),
 ]
-RECEIVER = Receiver(phase=Known(), schedule="layered", global_iterations=1, decoder_iterations=50)
 
 
-def lost_frames(modcod, esn0_db, frames):
+def _chain(code, link, schedule):
+    receiver = Receiver(
+        phase=Known(), schedule=schedule, global_iterations=1, decoder_iterations=50
+    )
+    return Chain(code, link, Awgn(), receiver, seed=1)
+
+
+def lost_frames(modcod, esn0_db, frames, schedule="flooding"):
     standard = Standard(name="dvb-s2", modcod=modcod)
-    chain = Chain(standard.code, standard.link, Awgn(), RECEIVER, seed=1)
+    chain = _chain(standard.code, standard.link, schedule)
     return np.count_nonzero(chain.simulate(esn0_db - chain.esn0_offset_db, 0, frames).bit_errors)
 
 
 def short_code_errors(rate, ebn0_db, frames):
     """Each frame's wrong bits before BCH and after it, at an Eb/N0 that leaves BCH's rate out."""
     code = load_code(f"dvb-s2-short-{rate}", bch=True)
-    chain = Chain(code, Link(modulation="bpsk"), Awgn(), RECEIVER, seed=1)
+    chain = _chain(code, Link(modulation="bpsk"), "layered")
     outcomes = chain.simulate(ebn0_db + 10 * np.log10(code.k / code.information_bits), 0, frames)
     return outcomes.sums["ldpc_bit_errors"], outcomes.bit_errors[:, -1]
 
