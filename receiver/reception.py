@@ -3,7 +3,7 @@
 import functools
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,8 @@ from ..core.errors import InputError
 from ..core.jit import kernel
 from ..core.lanes import Floats, padded, to_lanes
 from ..core.random import derive
-from ..core.vector import LANES
+from ..core.vector import LANES, load, vectors
+from ..core.vmath import clamp
 from .cascade import Attempt, Cascade
 from .levels import Levels, Reals, estimate_levels
 from .phase.base import check_module
@@ -28,6 +29,7 @@ _STEP_DB = 0.5  # frames whose Es/N0 rounds to the same step share a receiver
 _RETRIES_DB = (0.0, 1.0, -1.0)  # about one frame's standard error where decoding starts to work
 _KEPT_CASCADES = 2  # each holds a block's working memory
 _LARGEST = 1e4  # of a sample over the amplitude; float32 must hold its square
+_STRETCH = 256
 _MISMATCH = 30.0  # a given amplitude that is this many times off a frame's own is not of it
 _SUSPECT = 2.0  # and one that is this far off the mean is likely in other units
 
@@ -108,7 +110,7 @@ class Reception:
                 chosen = np.flatnonzero(pending & (noises == noise))
                 batch = functools.partial(_source, rows, gains, seeds, true_phase, chosen)
                 for _, attempt in self._cascade(float(noise)).run(batch, len(chosen), soft=True):
-                    self._keep(attempt, chosen[attempt.frames], result)
+                    result = self._keep(attempt, chosen[attempt.frames], result)
         result.llr[:, code.shortened] = np.inf
         np.less(result.llr, 0, out=result.codeword.view(bool))
         return result
@@ -118,7 +120,7 @@ class Reception:
         estimates = estimate_levels(rows, self.frame).noise_variance
         return float(self._noises_to_try(np.quantile(estimates, [0.25]))[0, 0])
 
-    def _keep(self, attempt: Attempt, frames: NDArray[np.intp], result: Received) -> None:
+    def _keep(self, attempt: Attempt, frames: NDArray[np.intp], result: Received) -> Received:
         """A retry replaces the first try only if it is valid."""
         assert attempt.phase is not None
         code, llr, valid = self._code, attempt.record.posteriors, attempt.record.valid
@@ -129,8 +131,11 @@ class Reception:
         rows = slice(None) if new.all() else new
         kept = frames[rows]
         result.message[kept], result.valid[kept] = message[rows], valid[rows]
-        result.llr[kept], result.phase[kept] = llr[rows], attempt.phase[rows]
         result.passes[frames] += attempt.record.rounds()
+        if len(kept) == len(result.valid):  # a copy would touch as much fresh memory again
+            return replace(result, llr=llr, phase=attempt.phase)
+        result.llr[kept], result.phase[kept] = llr[rows], attempt.phase[rows]
+        return result
 
     def _levels(
         self,
@@ -197,8 +202,12 @@ def _source(
 ) -> Source:
     def source(number: int, samples: Floats, phase: Floats) -> Seeds:
         own = padded(chosen[frames[number * LANES : (number + 1) * LANES]])
-        block = np.ascontiguousarray(rows[own], np.complex64).view(np.float32)
-        _load(block, (1 / gains[own]).astype(np.float32), samples.reshape(-1, LANES))
+        scales = (1 / gains[own]).astype(np.float32)
+        if rows.flags.c_contiguous and rows.dtype in (np.complex64, np.complex128):  # no copy
+            block, places = rows, own
+        else:
+            block, places = np.ascontiguousarray(rows[own], np.complex64), np.arange(LANES)
+        _load(block.view(block.real.dtype), places, scales, samples.reshape(-1, LANES))
         if true_phase is not None:
             angles = true_phase[own]
             phase[:] = to_lanes(angles - 2 * np.pi * np.rint(angles / (2 * np.pi)))
@@ -208,7 +217,14 @@ def _source(
 
 
 @kernel
-def _load(rows: Floats, scales: Floats, lanes: Floats) -> None:
-    for i in range(len(lanes)):
+def _load(rows: NDArray[Any], places: NDArray[np.intp], scales: Floats, lanes: Floats) -> None:
+    """In stretches that stay in the first-level cache from one lane to the next."""
+    for first in range(0, len(lanes), _STRETCH):
+        target = lanes[first : first + _STRETCH]
         for lane in range(LANES):
-            lanes[i, lane] = min(max(rows[lane, i] * scales[lane], -_LARGEST), _LARGEST)
+            source = rows[places[lane], first:]
+            for i in range(len(target)):
+                target[i, lane] = source[i]
+        loaded = vectors(target)
+        for i in range(len(target)):
+            loaded[i] = clamp(loaded[i] * load(scales, 0), -_LARGEST, _LARGEST)
