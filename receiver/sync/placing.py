@@ -5,10 +5,12 @@ mirror image may invert whole blocks, with the same effect. The true word is the
 """
 
 import bisect
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
+from scipy import fft
 
 from ...codes import Code
 from ...core.vector import LANES
@@ -17,6 +19,7 @@ from .listener import Listener
 from .tuning import Signal, Tuning
 
 _MOST_STEPS = 32
+_WINDOW = 16  # symbols with about one phase
 _CLEARLY = 0.05  # of the misfit; where both images are codewords, they differ by far less
 
 
@@ -76,8 +79,17 @@ class Placing:
         got = listener.once(rows)
         sent = listener.link.modulate(got.codeword[:, listener.code.sent_positions])
         energies = (abs(rows.astype(complex)) ** 2).sum(axis=1) * (abs(sent) ** 2).sum(axis=1)
-        fits = (rows * np.exp(-1j * got.phase) * sent.conj()).real.sum(axis=1) / np.sqrt(energies)
+        fits = _coherent_sums(rows * sent.conj()) / np.sqrt(energies)
         return fits, got.valid & np.isfinite(fits)
+
+
+def _coherent_sums(plain: NDArray[Any]) -> Reals:
+    """Along a carrier's own phase. A module's estimate may date from before the word was known."""
+    symbols = plain.shape[1]
+    lines = abs(fft.fft(plain, 4 * symbols)).argmax(axis=1)
+    steady = plain * np.exp(-2j * np.pi * np.outer(lines / (4 * symbols), np.arange(symbols)))
+    sums = np.cumsum(np.pad(steady, ((0, 0), (_WINDOW, _WINDOW))), axis=1)
+    return np.asarray(abs(sums[:, _WINDOW:] - sums[:, :-_WINDOW]).sum(axis=1) / _WINDOW)
 
 
 def _is_nearly_cyclic(code: Code) -> bool:

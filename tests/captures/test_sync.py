@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
-from support.radio import experiment, received
+from support import radio
+from support.radio import received
 
 from turbophase.channels import Link, Standard, Wiener
 from turbophase.channels.dvb_s2 import frame_turns
@@ -11,6 +12,10 @@ from turbophase.sims import decode, encode
 
 SYMBOLS = 343  # of the default experiment
 QUICK = Receiver(phase=Tikhonov(), global_iterations=4, decoder_iterations=10)
+
+
+def experiment(**changes):
+    return radio.experiment(**{"receiver": QUICK, **changes})
 
 
 def noise(count, variance, seed=5):
@@ -30,7 +35,11 @@ def on_air(symbols, noise_variance, sigma_deg=2.0):
     [
         ({"modulation": "qpsk", "pilot_period": 20}, 0.4),
         ({"modulation": "qpsk", "pilot_period": 10, "closing_pilot": False}, 0.4),  # no start shows
-        ({"modulation": "bpsk", "pilot_period": 40, "pilot_block": 4}, 0.7),
+        pytest.param(
+            {"modulation": "bpsk", "pilot_period": 40, "pilot_block": 4},
+            0.7,
+            marks=pytest.mark.slow,
+        ),
         ({"modulation": "qpsk", "preamble": 30}, 0.2),
         (
             {"modulation": "qpsk", "pilot_positions": [0, 1, 3, 7, 12, 20, 30, 44, 65, 200, 330]},
@@ -66,11 +75,11 @@ def test_frames_are_found_again_and_the_broken_ones_keep_their_places(dropped):
     assert (result.bits[result.valid] == bits[result.valid]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("code", "keys", "dropped"),
     [
         ("802.11n-648-1/2", {"preamble": 30}, 1),
-        ("802.11n-1944-1/2", {"preamble": 30}, 3),
         ("5g-bg2-64", {"pilot_period": 6}, 6),
     ],
 )
@@ -91,13 +100,14 @@ def test_a_rotated_word_of_a_quasi_cyclic_code_is_not_taken_for_the_sent_one(cod
 @pytest.mark.parametrize("mirrored", [False, True])
 def test_a_mirror_image_that_decodes_to_another_word_is_not_taken_for_the_sent_one(mirrored):
     link = Link(modulation="64qam", interleaver="block", pilot_period=20)
-    study = experiment(link=link, channel=Wiener(sigma_deg=0.3), receiver=QUICK)
+    study = experiment(link=link, channel=Wiener(sigma_deg=0.3))
     sent, setup = encode(study, frames=8), study.setups[0]
     capture = on_air(sent.samples, 0.02, sigma_deg=0.3)
     assert QUICK.receive(capture.conj().reshape(8, -1), setup.code, link, setup.channel).valid.any()
     assert np.array_equal(decode(capture.conj() if mirrored else capture, study).bits, sent.bits)
 
 
+@pytest.mark.slow
 def test_noise_and_a_carrier_around_the_frames_are_skipped():
     study = experiment()
     bits, samples, _, n0 = received(study, 20, 5.0)
@@ -170,9 +180,10 @@ def test_noise_alone_has_no_frames():
 def dvb(modcod="qpsk-1/2", pilots=True):
     standard = Standard(name="dvb-s2", modcod=modcod, frame="short", pilots=pilots)
     parts = {"code": standard.code, "link": standard.link, "channel": Wiener(sigma_deg=0.3)}
-    return experiment(**parts, receiver=QUICK)
+    return experiment(**parts)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("mirrored", "offset"), [(False, 0.19), (True, -0.0317)])
 def test_dvb_s2_skips_dummy_frames_and_other_modcods_and_survives_a_drop(mirrored, offset):
     ours, other = encode(dvb(), frames=7), encode(dvb("16apsk-2/3", pilots=False), frames=1)

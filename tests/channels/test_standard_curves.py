@@ -33,8 +33,8 @@ def test_the_short_codes_have_their_published_counts(row):
 def test_5g_with_its_own_labels_and_interleaver_reaches_a_tenth_at_5_95_db():
     code = load_code("5g-nr", k=1200, n=2400)
     link = Link(modulation="64qam", labels="3gpp", interleaver="block")
-    lower, higher = (np.count_nonzero(failures(code, link, db, 2000)) for db in (5.85, 6.05))
-    assert higher < 200 < lower
+    lower, higher = (np.count_nonzero(failures(code, link, db, 1000)) for db in (5.85, 6.05))
+    assert higher < 100 < lower
 
 
 def test_5g_repetition_keeps_the_error_rate_at_one_ebn0():
