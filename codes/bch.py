@@ -97,7 +97,7 @@ def _divide(lanes: Indices, lags: Indices, degree: int) -> None:
 
 @step
 def _times(a: int, b: int, power: Table, log: Table) -> int:
-    return power[log[a] + log[b]] if a and b else 0  # type: ignore[no-any-return]
+    return power[log[a] + log[b]] if a and b else 0
 
 
 @compiled
