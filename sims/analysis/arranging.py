@@ -64,7 +64,7 @@ def beside(
 
 def _curve(point: Point) -> dict[str, Any]:
     """The flat settings that are the same all along the point's curve."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in point.settings.items():
         inner = value if isinstance(value, Mapping) else {"": value}
         flat |= {f"{name}.{key}".rstrip("."): item for key, item in inner.items()}

@@ -20,7 +20,7 @@ Tracked: TypeAlias = TrackingResults | Iterable[TrackingResults | str | os.PathL
 
 
 @overload
-def merge(
+def merge(  # type: ignore[overload-overlap]  # a file may be of either kind
     results: Sources, output: str | os.PathLike[str] | None = None, *, overwrite: bool = False
 ) -> Results: ...
 @overload

@@ -87,11 +87,11 @@ def _write_code(group: h5py.Group, code: StoredCode) -> None:
 def _read_code(group: h5py.Group) -> StoredCode:
     (name,), (digest,) = read_texts(group, "name"), read_texts(group, "digest")
     _, n = _integers(group, "shape")
-    arrays: list[Any] = [read_numbers(group, array, np.int32) for array in _CODE_ARRAYS]
+    arrays = {array: read_numbers(group, array, np.int32) for array in _CODE_ARRAYS}
     outer = tuple(_integers(group, "outer")) if "outer" in group else ()
     if len(outer) not in (0, 3):
         raise ValueError("an outer code is not three numbers")
-    return StoredCode(name, digest, n, *(*arrays, outer))
+    return StoredCode(name, digest, n, **arrays, outer=outer)
 
 
 def _write_curves(group: h5py.Group, curves: Sequence[Curve], codes: dict[str, int]) -> None:
