@@ -1,6 +1,6 @@
-"""Every benchmark, or the named ones, each in a process of its own.
+"""The benchmarks of speed, or any named ones in this folder, each in a process of its own.
 
-python benchmarks [chain decoder modules start scaling codes tracking captures]
+python benchmarks [NAME ...]
 """
 
 import os
@@ -12,7 +12,9 @@ from pathlib import Path
 
 from llvmlite import binding
 
-SECTIONS = ("chain", "decoder", "modules", "start", "scaling", "codes", "tracking", "captures")
+SPEED = ("peers", "chain", "decoder", "receive", "modules", "start", "scaling", "codes", "tracking")
+PARTS = {"__main__", "common", "long_links"}
+SECTIONS = sorted({path.stem for path in Path(__file__).parent.glob("*.py")} - PARTS)
 
 
 def hardware():
@@ -29,7 +31,7 @@ def main():
     if unknown := set(sys.argv[1:]) - set(SECTIONS):
         sys.exit(f"unknown benchmark {', '.join(unknown)}; choose from {', '.join(SECTIONS)}")
     print(hardware())
-    for section in sys.argv[1:] or SECTIONS:
+    for section in sys.argv[1:] or SPEED:
         print(f"\n== {section} ==", flush=True)
         script = Path(__file__).with_name(f"{section}.py")
         subprocess.run(

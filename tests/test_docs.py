@@ -2,7 +2,7 @@
 
 A page's `python` and `sh` blocks run in order in an empty folder, the Python ones in one script. A
 block whose first line is `# NAME.py` or `# NAME.toml` is saved under that name instead. `console`
-blocks hold what cannot run here: installation, long campaigns and the user's own files.
+blocks hold what cannot run here: installations, and what is marked as a long run.
 """
 
 import os
@@ -61,6 +61,12 @@ def test_commands_that_cannot_run_here_at_least_parse(page):
             assert words[0] in command.commands, line
             command, words = command.commands[words[0]], words[1:]
         command.make_context(command.name, words)
+
+
+@each_page
+def test_what_does_not_run_here_is_an_install_or_marked_as_long(page):
+    unrun = (text for language, text in blocks(page) if language == "console")
+    assert [text for text in unrun if not re.search("long run|pip install", text)] == []
 
 
 @each_page
