@@ -114,6 +114,7 @@ def test_a_capture_that_does_not_decode_gets_a_hint():
     assert "No frame was decoded" in turbophase("decode rx.npy --experiment link.toml")
 
 
+@pytest.mark.slow
 def test_frames_that_carry_a_satellites_phase_decode_at_3_db(data):
     recording = shlex.quote(str(data / "signals" / "lilacsat1_bpsk.cf32"))
     turbophase(f"track {recording} --modulation bpsk -o phase.npy")

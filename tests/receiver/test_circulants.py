@@ -78,6 +78,7 @@ def test_saturated_frames_stay_right_however_long_they_run(schedule, rule):
     assert record.valid.all() and np.isfinite(record.posteriors).all()
 
 
+@pytest.mark.slow
 @settings(max_examples=25, deadline=None, derandomize=True)
 @given(size=st.integers(16, 140), seed=st.integers(0, 999), interleaved=st.booleans())
 def test_any_circulants_are_found_and_decode_as_frames_in_lanes_do(size, seed, interleaved):
