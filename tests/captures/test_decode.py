@@ -30,7 +30,7 @@ def test_with_the_levels_given_it_is_the_simulation(module):
 @pytest.mark.parametrize(
     ("modulation", "code", "sigma_deg", "ebn0_db", "frames"),
     [
-        ("bpsk", "802.11n-648-1/2", 6, 2.0, 600),
+        pytest.param("bpsk", "802.11n-648-1/2", 6, 2.0, 600, marks=pytest.mark.slow),
         ("qpsk", "802.11n-648-1/2", 6, 2.3, 600),
         pytest.param("16qam", "regular-3-4-2000", 2, 3.4, 200, marks=pytest.mark.slow),
     ],

@@ -31,6 +31,7 @@ def coherent_rate(link, ebn0_db):
     return awgn_capacity(link.constellation(), noise) * np.mean(~link.pilots(BITS))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("modulation", "ebn0_db"),
     [
@@ -69,6 +70,7 @@ def test_the_limit_with_a_known_phase_is_that_of_the_quadrature(charged):
     assert abs(value - expected) < 4 * error < 0.03
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("modulation", "ebn0_db"), [("qpsk", 1.0), ("16apsk", 6.0)])
 def test_with_phase_noise_it_matches_plain_numpy(modulation, ebn0_db):
     link, rng = Link(modulation=modulation, pilot_period=20), np.random.default_rng(1)

@@ -31,13 +31,8 @@ def all_ended(processes):
     return wait_for(lambda: all(map(ended, processes)), 10)
 
 
-@pytest.mark.parametrize(
-    ("number", "workers"),
-    [
-        (signal.SIGINT, 2),
-        pytest.param(signal.SIGTERM, 1, marks=pytest.mark.slow),
-    ],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("number", "workers"), [(signal.SIGINT, 2), (signal.SIGTERM, 1)])
 def test_a_run_can_be_read_but_not_written_and_a_signal_saves_it(tmp_path, number, workers):
     (tmp_path / "e.toml").write_text(ENDLESS)
     path = tmp_path / "e.h5"

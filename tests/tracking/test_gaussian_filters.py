@@ -113,6 +113,7 @@ def test_the_kullback_filter_acquires_a_drift():
     assert metrics.steady_mse(track.phase, phase, 2, settle=500) < 1.3 * 0.03083
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "db, one_mode, three_modes",
     [

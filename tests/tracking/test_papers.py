@@ -20,6 +20,7 @@ def follow(tracker, samples, model):
     return tracker.track(samples, blind(model) if isinstance(tracker, Particle) else model)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "tracker, row",
     [
