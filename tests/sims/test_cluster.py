@@ -1,10 +1,12 @@
 """A real Dask scheduler and real workers, each a process, on loopback."""
 
+import hashlib
 import json
 import platform
 import socket
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
@@ -23,6 +25,7 @@ from support.campaigns import (
 
 from turbophase.core import InputError
 from turbophase.sims import Stop, load_experiment, load_results, run, tracking
+from turbophase.sims.chain import Chain
 from turbophase.sims.running import checkpoints, cluster
 from turbophase.sims.running.delivery import Delivery
 from turbophase.sims.running.tasks import CodedJob
@@ -118,10 +121,20 @@ def test_a_killed_run_leaves_nothing_on_the_scheduler(dask, tmp_path):
 
 
 @pytest.mark.slow
-def test_an_adaptive_cluster_grows_from_nothing():
+def test_an_adaptive_cluster_grows_from_nothing(monkeypatch):
     import dask
 
     experiment, sizes = small(ebn0_db=[2, 3], stop=Stop(max_frames=8000)), set()
+    expected, simulate = locally(experiment), Chain.simulate
+
+    def slowly(chain, ebn0_db, first, frames):
+        """On a fast CPU the work would end before the cluster could grow."""
+        until = time.thread_time() + 0.003 * frames
+        while 3 not in sizes and time.thread_time() < until:
+            hashlib.sha256(bytes(2**20))  # tasks are sized by CPU time, and this frees the GIL
+        return simulate(chain, ebn0_db, first, frames)
+
+    monkeypatch.setattr(Chain, "simulate", slowly)
     options = {"processes": False, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
     with (
         dask.config.set({"distributed.adaptive.target-duration": "200ms"}),
@@ -134,7 +147,7 @@ def test_an_adaptive_cluster_grows_from_nothing():
         running = thread.submit(run, experiment, cluster=adaptive, progress=False)
         wait_for(lambda: sizes.add(len(adaptive.workers)) or running.done())
     assert max(sizes) == 3
-    assert counts(running.result()) == locally(experiment)
+    assert counts(running.result()) == expected
 
 
 @pytest.mark.slow
