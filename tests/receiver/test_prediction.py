@@ -52,7 +52,7 @@ def test_a_random_code_keeps_its_degrees_and_does_not_fall_apart():
     code = load_code("peg", n=600, checks=300, degrees={2: 0.5, 3: 0.4, 10: 0.1})
     side = ensemble(code, layout(PAPER, 600)).variables
     degrees = np.bincount(side.classes, side.counts).astype(int)
-    assert (np.bincount(degrees, side.sizes) == np.bincount(code.h.sum(axis=0))).all()
+    assert (np.bincount(degrees, side.sizes) == np.bincount(np.bincount(code.h.indices))).all()
     assert len(side.sizes) < 100
 
 
