@@ -66,6 +66,7 @@ def test_the_phase_includes_the_frequency_offset():
     assert np.mean(error**2) < 1.5 * smoother_variance
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sorted(set(MODULES) - {"known"}))
 def test_every_module_decodes_a_loop_without_noise(name):
     study = experiment(receiver=Receiver(phase=MODULES[name]()))

@@ -51,6 +51,7 @@ def limit_of(module, samples, priors, context):
     return normalised(np.einsum("fkxl,fkl->fkx", fits, density))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "noise_variance"), [("qpsk", 0.6), ("16qam", 0.15)])
 @pytest.mark.parametrize(
     "module",

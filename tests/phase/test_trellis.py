@@ -70,6 +70,7 @@ def test_the_phase_keeps_its_variance_on_a_coarse_grid(kind, sigma_deg):
     assert variance == pytest.approx(sigma_deg**2, rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "noise_variance", "sigma_deg"),
     [("qpsk", 0.6, 6), ("qpsk", 0.6, 1), ("8psk", 0.15, 3), ("16qam", 0.1, 2), ("64qam", 0.02, 1)],
@@ -90,6 +91,7 @@ def test_both_branch_counts_are_reported():
     assert (cost.branch_metrics, cost.computed_branches) == (32**2, 2 * 32 * 5)
 
 
+@pytest.mark.slow
 def test_a_sweep_of_sigma_has_no_step_where_the_sampled_kernel_collapses():
     code, link = load_code("regular-3-6-4000"), Link(modulation="qpsk", pilot_period=20)
 
