@@ -1,6 +1,7 @@
 """The LDPC codes of DVB-S2 and DVB-S2X (ETSI EN 302 307-1 and -2)."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .draft import Draft
 from .matrix import from_ones
@@ -30,6 +31,23 @@ _FEWER_ERRORS = {
 }
 
 
+def accumulator_ones(
+    addresses: NDArray[np.integer], groups: NDArray[np.integer], n: int, k: int, size: int
+) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """The rows and columns of H's ones, from each address and its group of `size` message bits.
+
+    Bit i of a group is in the checks (address + i q) mod (n − k), where q = (n − k) / size.
+    Parity bit j is in the checks j and j + 1.
+    """
+    i, parity = np.arange(size), np.arange(n - k)
+    rows = (addresses[:, None] + i * ((n - k) // size)) % (n - k)
+    columns = groups[:, None] * size + i
+    return (
+        np.concatenate([rows.ravel(), parity, parity[1:]]),
+        np.concatenate([columns.ravel(), k + parity, k + parity[:-1]]),
+    )
+
+
 def dvb(name: str, *, bch: bool) -> Draft:
     """One of DVB_CODES, with its outer code or without.
 
@@ -39,13 +57,10 @@ def dvb(name: str, *, bch: bool) -> Draft:
     part, frame, rate = name.rsplit("-", 2)
     lines = table_section(f"{part}.txt", f"{frame}-{rate}")
     n, k = LENGTHS[frame], GROUP * len(lines)
-    q = (n - k) // GROUP
     groups = np.repeat(np.arange(len(lines)), [len(line) for line in lines])
     addresses = np.array([address for line in lines for address in line])
-    i, parity = np.arange(GROUP), np.arange(n - k)
-    checks = np.concatenate([((addresses[:, None] + q * i) % (n - k)).ravel(), parity, parity[1:]])
-    columns = np.concatenate([(GROUP * groups[:, None] + i).ravel(), k + parity, k + parity[:-1]])
-    j, r = np.divmod(parity, q)
+    checks, columns = accumulator_ones(addresses, groups, n, k, GROUP)
+    j, r = np.divmod(np.arange(n - k), (n - k) // GROUP)
     rows = np.argsort(np.lexsort((j, j % 24, j % 6, r)))
     t = _FEWER_ERRORS.get(name, 12)
     return Draft(

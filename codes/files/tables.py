@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ...core.errors import InputError, located
 from ..draft import Draft
+from ..dvb import accumulator_ones
 from ..lifting import bad_shift, lift_protograph, lift_table
 from ..limits import check_size
 from ..matrix import Matrix, as_matrix, from_ones
@@ -235,11 +236,7 @@ def _are_flags(values: list[int] | NDArray[np.int32]) -> bool:
 
 
 def read_addresses(numbers: Numbers, n: int, k: int, group: int) -> Matrix:
-    """DVB's accumulator addresses, one line for each group of information bits.
-
-    Bit i of a group is in the checks (address + i q) mod (n − k), where q = (n − k) / group.
-    Parity bit j is in the checks j and j + 1.
-    """
+    """DVB's accumulator addresses, one line for each group of information bits."""
     if len(numbers) >= SURE_ROWS:
         numbers = without_counts(numbers) or numbers
     checks = n - k
@@ -257,11 +254,4 @@ def read_addresses(numbers: Numbers, n: int, k: int, group: int) -> Matrix:
         )
     groups = numbers.owners
     numbers.refuse_repeats(groups * checks + numbers.values, np.arange(groups.size), "an address")
-    i, parity = np.arange(group), np.arange(checks)
-    rows = (numbers.values[:, None] + i * (checks // group)) % checks
-    columns = groups[:, None] * group + i
-    return from_ones(
-        np.concatenate([rows.ravel(), parity, parity[1:]]),
-        np.concatenate([columns.ravel(), k + parity, k + parity[:-1]]),
-        (checks, n),
-    )
+    return from_ones(*accumulator_ones(numbers.values, groups, n, k, group), (checks, n))
